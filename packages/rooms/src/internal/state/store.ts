@@ -1,5 +1,6 @@
 // The server's state and its views. A flush visits only what changed, and the views that see it.
 import type * as Schema from "effect/Schema"
+import { concat, encodeText, view as part } from "../../../../wire/src/internal/bytes.ts"
 import type * as State from "../../State.ts"
 import { BinaryOutput } from "./binaryOutput.ts"
 import { type Form, nextSeq } from "./format.ts"
@@ -13,6 +14,20 @@ import { type Output, View } from "./view.ts"
 
 export type { View }
 
+type Mail = Array<readonly [View, Uint8Array]>
+
+const [comma, listStart, patchEnd] = [encodeText(","), "[".charCodeAt(0), encodeText("]}")]
+
+/** A mirror applies changes in order, so patches are merged by putting their changes end to end. */
+const merge = (patches: ReadonlyArray<Uint8Array>, isJson: boolean): Uint8Array => {
+  if (!isJson) return concat(patches.map((patch, i) => (i === 0 ? patch : part(patch, 1, patch.length))))
+  const parts = patches.flatMap((patch, i) => {
+    const end = patch.length - patchEnd.length
+    return i === 0 ? [part(patch, 0, end)] : [comma, part(patch, patch.indexOf(listStart) + 1, end)]
+  })
+  return concat([...parts, patchEnd])
+}
+
 export class Store<S extends Schema.Top> {
   readonly state: State.Draft<S>
   /** Called when a flush becomes due. It runs inside the change, so it must not flush or touch the state. */
@@ -21,6 +36,11 @@ export class Store<S extends Schema.Top> {
   private readonly outputs: Record<Form, Output> = { binary: new BinaryOutput(), json: new JsonOutput() }
   /** Counts the flushes that all views had a part in. Snapshots start from it, so that views can share messages. */
   private seq = 0
+  /** The views whose patches were put off. */
+  private readonly holding = new Set<View>()
+  private isHeldForAll = false
+  /** Of a state that hides nothing, since its last change. */
+  private readonly snapshots = new Map<Output, { readonly seq: number; readonly bytes: WeakRef<Uint8Array> }>()
 
   /** Throws a TypeError if the Schema cannot be synced, or `initial` does not fit it. */
   constructor(schema: S, initial: State.Draft<S> | S["Type"]) {
@@ -29,7 +49,7 @@ export class Store<S extends Schema.Top> {
   }
 
   get isDirty(): boolean {
-    return this.tree.isDirty
+    return this.tree.isDirty || this.holding.size > 0
   }
 
   /** `send` may keep the bytes but not change them: other views may be given the same array. */
@@ -37,16 +57,18 @@ export class Store<S extends Schema.Top> {
     return new View(this.tree, this.outputs[form], send)
   }
 
-  flush(): void {
+  /** With `snapshotsOnly`, patches are put off until the next flush without it. */
+  flush(snapshotsOnly = false): void {
     const { tree } = this
-    if (!tree.isDirty) return
+    if (!this.isDirty) return
     const { nodes, gates, joining } = tree.takeChanges()
+    if (nodes.length > 0 && this.snapshots.size > 0) this.snapshots.clear()
     const { binary, json } = this.outputs
     // What is hidden goes first, so that its last changes are not sent.
     const lost = gates.map((gate) => gate.withdraw())
     // A JSON path holds an index only once the array above it has been patched.
     if (json.views.size > 0) nodes.sort((a, b) => a.depth - b.depth)
-    let isForAll = false
+    let isForAll = this.isHeldForAll
     for (const node of nodes) {
       if (node.gate !== undefined) this.sendGated(node, node.gate)
       else if (node.hasChanges()) {
@@ -60,20 +82,57 @@ export class Store<S extends Schema.Top> {
       for (const view of lost[i]!) if (isVisible(gate.node.gate, view)) view.output.addSlot(view, gate, false)
     })
     for (const gate of gates) this.reveal(gate)
-    if (isForAll) this.seq = nextSeq(this.seq)
 
-    const mail: Array<readonly [View, Uint8Array]> = []
+    let mail: Mail = []
     binary.finish(mail)
     json.finish(mail)
+    if (snapshotsOnly || this.holding.size > 0) this.hold(mail.splice(0))
+    if (!snapshotsOnly && this.holding.size > 0) mail = this.release()
+    this.isHeldForAll = isForAll && this.holding.size > 0
+    if (isForAll && !this.isHeldForAll) this.seq = nextSeq(this.seq)
     for (const view of joining) {
       // Were the number the same as before, the loss of this snapshot would go unnoticed.
       view.seq = view.seq === this.seq ? nextSeq(this.seq) : this.seq
       view.isFollowing = true
       view.output.views.add(view)
-      mail.push([view, view.output.snapshot(view, tree.root)])
+      mail.push([view, this.snapshot(view)])
     }
     // Last, since `send` may change the state or close a view.
     for (const [view, bytes] of mail) if (!view.isClosed) view.send(bytes)
+  }
+
+  private hold(mail: Mail): void {
+    for (const [view, bytes] of mail) {
+      if (view.held === undefined) this.holding.add(view)
+      ;(view.held ??= []).push(bytes)
+      // A step back, so that its next patch has the same number.
+      view.seq = (view.seq - 1) & 0x7f
+    }
+  }
+
+  private release(): Mail {
+    const mail: Mail = []
+    let last: { readonly held: Array<Uint8Array>; readonly bytes: Uint8Array } | undefined
+    for (const view of this.holding) {
+      const { held } = view
+      if (held === undefined) continue
+      view.held = undefined
+      view.seq = nextSeq(view.seq)
+      if (last?.held.length !== held.length || last.held.some((patch, i) => patch !== held[i])) {
+        last = { held, bytes: merge(held, view.output === this.outputs.json) }
+      }
+      mail.push([view, last.bytes])
+    }
+    this.holding.clear()
+    return mail
+  }
+
+  private snapshot(view: View): Uint8Array {
+    const { output, seq } = view
+    const known = this.snapshots.get(output)
+    const bytes = (known?.seq === seq ? known.bytes.deref() : undefined) ?? output.snapshot(view, this.tree.root)
+    if (!this.tree.root.shape.hasHidden) this.snapshots.set(output, { seq, bytes: new WeakRef(bytes) })
+    return bytes
   }
 
   private sendGated(node: Node, gate: Gate): void {

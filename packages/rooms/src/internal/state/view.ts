@@ -23,6 +23,8 @@ export class View implements State.View {
   readonly shown = new Set<Gate>()
   /** What this flush has for this view alone, as its output numbers the pieces. */
   readonly pieces: Array<number> = []
+  /** Patches that were put off. They have one number, and leave as one message. */
+  held: Array<Uint8Array> | undefined = undefined
   seq = -1
   isFollowing = false
   isClosed = false
@@ -73,6 +75,7 @@ export class View implements State.View {
 
   private stopFollowing(): void {
     this.isFollowing = false
+    this.held = undefined
     this.output.views.delete(this)
   }
 
