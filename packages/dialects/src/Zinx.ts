@@ -11,7 +11,7 @@ import { readUnsigned, writeInteger } from "./internal/numericBytes.ts"
 export interface Options {
   /** `big` is the id and then the length, big-endian, and the default. `little` is the older pack, the reverse in both. */
   readonly byteOrder?: "big" | "little" | undefined
-  /** Sends heartbeats, and closes a silent connection. Off by default, as in Zinx. */
+  /** Sends heartbeats on a timer, and closes a silent connection. By default it only answers a client's own. */
   readonly heartbeat?:
     | {
         readonly interval: Duration.Input
@@ -46,12 +46,11 @@ export const layer = ({ byteOrder = "big", heartbeat }: Options = {}): Layer.Lay
     headerSize,
     frameSize: (bytes, at) => headerSize + readUnsigned(bytes, at + lengthAt, 4, byteOrder)
   }
-  const heartbeatFor = (peer: Peer): Protocol.Heartbeat | undefined =>
-    heartbeat && {
-      frame: frameOf(header, heartbeatId, 0, heartbeatText(peer)),
-      interval: heartbeat.interval,
-      timeout: heartbeat.timeout ?? "10 seconds"
-    }
+  // A client that sends heartbeats hangs up if it hears nothing, so without a timer it gets answers.
+  const heartbeatFor = (peer: Peer): Protocol.Heartbeat => ({
+    frame: frameOf(header, heartbeatId, 0, heartbeatText(peer)),
+    ...(heartbeat ? { interval: heartbeat.interval, timeout: heartbeat.timeout ?? "10 seconds" } : { answer: true })
+  })
   return Protocol.layer((contract) =>
     Effect.map(checkIds(contract, ids), (): Protocol.Wire => {
       const routes = makeCodec(contract, header)

@@ -208,3 +208,18 @@ it.effect.each([
     }
   )
 })
+
+it.effect.each(["zinx", "zinx-le"])("%s by default answers a client's heartbeats, and sends none unasked", (name) => {
+  const wire = wireOf(name)
+  return withServer(Api, [service([]), wire.layer], function* () {
+    const peer = yield* open("messages")
+    for (let round = 0; round < 2; round++) {
+      yield* pass("20 seconds")
+      expect(yield* peer.messages).toEqual([])
+      yield* peer.send(wire.pack(99_999, "heartbeat [a:1->b:2]"))
+      const beats = yield* peer.messages
+      expect(beats).toEqual([wire.pack(99_999, beats[0].toString("utf8", 8))])
+    }
+    expect(yield* peer.isClosed).toBe(false)
+  })
+})

@@ -7,14 +7,25 @@ import { captureLogs, withServer } from "../../core/test/support/harness.ts"
 import { client, hex, open, ready, unhex, withGame } from "./support/pomelo.ts"
 
 const { ack, beat, hello, notify, request } = client
+const protos = { client: {}, server: {} }
+const failed = (error, rest = {}) => ({ code: 500, error, errorName: error, ...rest })
 
 describe("the handshake", () => {
   it.effect("may be empty, and what comes before its acknowledgement is ignored", () =>
     withGame({ dictionary: false }, function* () {
       const peer = yield* open
-      expect(yield* peer.call(unhex("01000000"))).toEqual([{ handshake: { code: 200, sys: { heartbeat: 30 } } }])
+      expect(yield* peer.call(unhex("01000000"))).toEqual([
+        { handshake: { code: 200, sys: { heartbeat: 30, protos } } }
+      ])
       expect(yield* peer.call(request(1, "join", {}), beat)).toEqual([])
       expect(yield* peer.call(ack, request(2, "join", {}))).toEqual(["beat", { id: 2, body: {} }])
+    })
+  )
+
+  it.effect("says that its dictionary is in use", () =>
+    withGame({ dictionary: { said: 7 } }, function* () {
+      const [{ handshake }] = yield* (yield* open).call(hello())
+      expect(handshake.sys).toEqual({ heartbeat: 30, useDict: true, dict: { said: 7 }, protos })
     })
   )
 
@@ -85,7 +96,7 @@ describe("heartbeats", () => {
   it.effect("can be off", () =>
     withGame({ heartbeat: false, dictionary: false }, function* () {
       const peer = yield* open
-      expect(yield* peer.call(hello(), ack)).toEqual([{ handshake: { code: 200, sys: {} } }])
+      expect(yield* peer.call(hello(), ack)).toEqual([{ handshake: { code: 200, sys: { protos } } }])
       yield* TestClock.adjust("2 minutes")
       expect(yield* peer.isClosed).toBe(false)
     })
@@ -102,17 +113,19 @@ describe("a request", () => {
   )
 
   it.effect.each([
-    ["full", {}, { code: 500, error: "RoomFull", capacity: 4 }],
-    ["banned", {}, { code: 500, error: "Banned", fields: { code: 7 } }],
-    ["nowhere", {}, { code: 500, error: "unknown_route" }],
-    ["__proto__", {}, { code: 500, error: "unknown_route" }],
-    [999, {}, { code: 500, error: "unknown_route" }],
-    ["line", { text: 1 }, { code: 500, error: "bad_payload", message: expect.stringContaining("text") }],
+    ["full", {}, failed("RoomFull", { capacity: 4 })],
+    ["banned", {}, failed("Banned", { fields: { code: 7 } })],
+    ["nowhere", {}, failed("unknown_route")],
+    ["__proto__", {}, failed("unknown_route")],
+    [999, {}, failed("unknown_route")],
+    ["line", { text: 1 }, failed("bad_payload", { message: expect.stringContaining("text") })],
     ["ask", {}, "unavailable"],
     ["line", { text: "a\ud83d퀀😀" }, { text: "a\ud83d퀀😀" }],
     ["line", unhex("7b2274657874223a22 edb880 eda0bd 22 7d"), { text: "\ufffd\ufffd" }],
     ["shout", 'é"😀', 'É"😀'],
     ["shout", "", ""],
+    ["shout", Buffer.from(' "padded"'), "PADDED"],
+    ["shout", Buffer.from("[true]"), "[TRUE]"],
     ["shout", Buffer.from("bare"), "BARE"],
     ["bytes", { a: ["😀"] }, { a: ["😀"] }],
     ["bytes", Buffer.from('"😀"'), "😀"],

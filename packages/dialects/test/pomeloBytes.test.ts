@@ -5,8 +5,9 @@ import { Pomelo } from "fiberwire/dialects"
 import { TestNetwork } from "fiberwire/testing"
 import { captureLogs, note, withServer } from "../../core/test/support/harness.ts"
 import { seeded } from "../../wire/test/support/random.ts"
+import { joinSurrogates, writeJson } from "../src/internal/pomelo/text.ts"
 import fixture from "./fixtures/pomelo-vectors.json" with { type: "json" }
-import { client, Game, GameLive, hex, open, ready, unhex, withGame } from "./support/pomelo.ts"
+import { client, codecs, Game, GameLive, hex, open, ready, unhex, withGame } from "./support/pomelo.ts"
 
 const { ack, hello, notify, request } = client
 
@@ -118,4 +119,15 @@ it.effect("closes only the connection that sent damaged bytes", () => {
     expect(closed).toBeGreaterThan(40)
     expect(logs.errors()).toEqual([])
   })
+})
+
+it("any text survives the way to a page's client, and the way back", () => {
+  const random = seeded(5)
+  const { strdecode, strencode } = codecs["pomelo in a page"]
+  const starts = [0x20, 0x700, 0xd700, 0xff00, 0x1_00_00, 0x1_f6_00, 0x10_ff_00]
+  for (let round = 0; round < 300; round++) {
+    const text = String.fromCodePoint(...Array.from({ length: 8 }, () => random.pick(starts) + random.int(256)))
+    expect(JSON.parse(strdecode(writeJson(text)))).toBe(text)
+    expect(Buffer.from(joinSurrogates(strencode(text))).toString()).toBe(text)
+  }
 })

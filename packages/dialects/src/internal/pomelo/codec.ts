@@ -36,7 +36,7 @@ export const makeCodec = (contract: Contract.Any, { codes, names }: Dictionary, 
     const name = typeof route === "string" ? route : (names.get(route) ?? `fiberwire.code.${route}`)
     const data = calls(name).inbound(message.data)
     if (id === undefined) return Payload.make({ type: Payload.Type.Command, name, data })
-    const binary = results(name) === Data.bytes && Data.isBinary(Data.bytes.inbound(message.data))
+    const binary = results(name) === Data.bytes && Data.isBinary(message.data)
     return Payload.make({ type: Payload.Type.Request, name, data, note: new Note(id, binary) })
   }
 

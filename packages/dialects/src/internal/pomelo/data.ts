@@ -21,10 +21,12 @@ const json: Translation = {
   outbound: (data) => (data.length === 0 ? nothing : escapeJson(data))
 }
 
+const mayBeString = (data: Uint8Array) => data.find((byte) => byte > 0x20) === 0x22
+
 const text: Translation = {
   inbound: (data) => {
     const joined = joinSurrogates(data)
-    const value = readJson(joined)
+    const value = mayBeString(joined) ? readJson(joined) : undefined
     return Predicate.isString(value) ? utf8(value) : joined
   },
   outbound: (data) => writeJson(textOf(data))
@@ -48,12 +50,14 @@ export const translationOf = (schema: Schema.Top): Translation => {
 }
 
 /** Whether its sender cannot be a client that only knows JSON. */
-export const isBinary = (data: Uint8Array): boolean => data.length > 0 && readJson(data) === undefined
+export const isBinary = (data: Uint8Array): boolean => data.length > 0 && readJson(joinSurrogates(data)) === undefined
 
 /** The wire has no flag for a failure, so clients look at `code`. */
 export const failure = (error: string, data: Uint8Array): Uint8Array => {
   const read = readJson(data)
   const fields = Predicate.isObject(read) ? read : {}
-  const clashes = "code" in fields || "error" in fields
-  return writeJson({ ...(clashes ? { fields } : fields), code: 500, error })
+  // Pinus's clients overwrite `error` when the code is 500, so the name is there twice.
+  const own = { code: 500, error, errorName: error }
+  const clashes = Object.keys(own).some((key) => key in fields)
+  return writeJson({ ...(clashes ? { fields } : fields), ...own })
 }

@@ -50,7 +50,9 @@ export const acceptWith = (setup: {
 }): Wire["accept"] => {
   const { checkClient, codec, dictionary, seconds, token = defaultToken } = setup
   const dict = dictionary.codes.size === 0 ? undefined : Object.fromEntries(dictionary.codes)
-  const welcome = packet(PacketType.Handshake, writeJson({ code: Code.Ok, sys: { heartbeat: seconds, dict } }))
+  // Some clients ignore `dict` without `useDict`. Some throw without `protos`, and others if it lacks either half.
+  const sys = { heartbeat: seconds, useDict: dict && true, dict, protos: { client: {}, server: {} } }
+  const welcome = packet(PacketType.Handshake, writeJson({ code: Code.Ok, sys }))
   const beat = packet(PacketType.Heartbeat)
   const timeout = seconds === undefined ? undefined : Duration.seconds(2 * seconds)
   const agreement: Agreement = { codec, heartbeat: { frame: beat, answer: true, timeout } }

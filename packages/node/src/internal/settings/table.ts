@@ -11,6 +11,8 @@ const millis = "a whole number of milliseconds"
 
 const limitKind = (name: string): Kind<number> => {
   if (name === "maxMessageSize") return whole(1, 16 * 1024 * 1024, "a number of bytes")
+  if (name === "maxMemory") return bound(1, "a number of bytes")
+  if (name === "shutdownDelay") return whole(0, 2 ** 31 - 1, millis)
   if (name === "handshakeTimeout" || name === "requestTimeout") return bound(1, millis)
   return name === "resumeGrace" || name.endsWith("Timeout") ? bound(0, millis) : bound(1)
 }
@@ -24,7 +26,7 @@ export const table = {
   serviceHost: host,
   servicePort: port,
   serviceTransport: oneOf(["tcp", "websocket"], { ws: "websocket" }),
-  serviceProtocol: oneOf(["shardy", "pomelo", "zinx", "zinx-le", "znet", "easy"]),
+  serviceProtocol: oneOf(["shardy", "pomelo", "nano", "zinx", "zinx-le", "znet", "easy"]),
   pulseInterval: whole(1, 2 ** 31 - 1, millis),
   pulseLimit: bound(1),
   opsPort: port,

@@ -7,6 +7,8 @@ export const wires: Record<NonNullable<Values["serviceProtocol"]>, () => Layer.L
   // The default, which leaves the server's own Protocol and its options in force.
   shardy: () => Layer.empty,
   pomelo: () => Pomelo.layer(),
+  // nano's Go client reads neither the dictionary nor JSON.
+  nano: () => Pomelo.layer({ dictionary: false, raw: true }),
   zinx: () => Zinx.layer(),
   "zinx-le": () => Zinx.layer({ byteOrder: "little" }),
   znet: () => Znet.layer(),
