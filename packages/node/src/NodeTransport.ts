@@ -18,20 +18,21 @@ export interface SocketOptions {
   readonly wrap?: ((side: "server" | "client") => { readonly inbound: Duplex; readonly outbound: Duplex }) | undefined
 }
 
+/** A listener's keys and certificates, as PEM. */
+export interface TlsOptions {
+  readonly key: string | Uint8Array
+  readonly cert: string | Uint8Array
+  readonly passphrase?: string | undefined
+  /** Asks for client certificates, and verifies them against these authorities. */
+  readonly clientCa?: string | Uint8Array | undefined
+  /** With `optional`, a client with no valid certificate gets in, without `Peer.certificate`. */
+  readonly clientCertificate?: "required" | "optional" | undefined
+}
+
 /** How a listener treats those who connect. */
 export interface Options extends SocketOptions {
-  /** For `tls` and `wss`. Keys and certificates are PEM. */
-  readonly tls?:
-    | {
-        readonly key: string | Uint8Array
-        readonly cert: string | Uint8Array
-        readonly passphrase?: string | undefined
-        /** Asks for client certificates, and verifies them against these authorities. */
-        readonly clientCa?: string | Uint8Array | undefined
-        /** With `optional`, a client with no valid certificate gets in, without `Peer.certificate`. */
-        readonly clientCertificate?: "required" | "optional" | undefined
-      }
-    | undefined
+  /** For `tls` and `wss`. A function is called again at each SIGHUP and once a minute, so that a renewal needs no restart. */
+  readonly tls?: TlsOptions | (() => TlsOptions) | undefined
   /** The pages that may open a WebSocket, such as `https://example.com`. Any by default. */
   readonly origins?: ReadonlyArray<string> | undefined
   /** Addresses, CIDR ranges or `unix`: the peers that are believed when they name a client. None by default. */
@@ -61,7 +62,14 @@ export const layerTcp = (options: ListenOptions): Layer.Layer<Transport.Transpor
 /** A WebSocket listener on a port of its own, or on an HTTP server of yours, which you start and stop. */
 export type WebSocketOptions = (
   | ListenOptions
-  | ({ readonly server: Http.Server } & Omit<Options, "tls" | "wrap" | "proxyProtocol">)
+  | ({
+      readonly server: Http.Server
+      /**
+       * Hides this listener's connections from that server: its `upgrade` listeners do not see them, and its `close`
+       * does not wait for them. By default only with Effect's `NodeHttpServer`, which needs it.
+       */
+      readonly exclusive?: boolean | undefined
+    } & Omit<Options, "tls" | "wrap" | "proxyProtocol">)
 ) & {
   /** Any path by default. */
   readonly path?: string | undefined
@@ -69,7 +77,7 @@ export type WebSocketOptions = (
 
 /** Listens on WebSocket, over TLS if `tls` is set. */
 export const layerWebSocket = (options: WebSocketOptions): Layer.Layer<Transport.Transport> => {
-  if ("server" in options) return Transport.layer(attachTo(options.server, options.path, options))
+  if ("server" in options) return Transport.layer(attachTo(options.server, options))
   const { host, port, path, tls } = options
   return Transport.layer(listenAt({ scheme: tls === undefined ? "ws" : "wss", host, port, path }, options))
 }

@@ -1,11 +1,14 @@
 // WebSocket listeners on an HTTP server that the user owns.
 import { once } from "node:events"
 import * as Http from "node:http"
+import { NodeHttpServer } from "@effect/platform-node"
 import { expect, it } from "@effect/vitest"
-import { Effect } from "effect"
+import { Effect, Exit, Layer, Scope } from "effect"
+import { HttpServer, HttpServerResponse } from "effect/http"
 import { TestClock } from "effect/testing"
 import { NodeTransport } from "fiberwire/node"
 import { WebSocket, WebSocketServer } from "ws"
+import { http } from "./support/console.ts"
 import { connect, join, request, response } from "./support/peer.ts"
 import { serve } from "./support/service.ts"
 
@@ -95,5 +98,80 @@ it.effect("the user's own upgrades are left alone, and one that nobody takes is 
     expect(yield* refusal).toContain("404")
     yield* peer.send(request("mine", 0))
     expect(yield* peer.next).toEqual(request("mine", 0))
+  })
+)
+
+const h2c = { connection: "Upgrade, HTTP2-Settings", upgrade: "h2c", "http2-settings": "" }
+
+it.effect.each(["/live", undefined])("an upgrade to another protocol gets the app's answer, with the path %s", (path) =>
+  Effect.gen(function* () {
+    const { base, at } = yield* site
+    yield* serve(at(path))
+    for (const page of ["/login", "/live"]) {
+      const answer = yield* Effect.promise(() => http(base.replace("ws", "http") + page, { headers: h2c }))
+      expect(answer).toMatchObject({ status: 200, text: `page ${page}` })
+    }
+    yield* expectEcho(`${base}/live`)
+  })
+)
+
+it.effect.each([
+  ["first", "first"],
+  ["first", "last"],
+  ["last", "first"],
+  ["last", "last"]
+])("Effect's HTTP server may start %s and stop %s", ([starts, stops]) =>
+  Effect.gen(function* () {
+    const server = Http.createServer()
+    const app = HttpServer.serve(Effect.succeed(HttpServerResponse.text("the app"))).pipe(
+      Layer.provide(NodeHttpServer.layer(() => server, { host: "127.0.0.1", port: 0 }))
+    )
+    const [ofApp, ofGame] = [yield* Scope.fork(yield* Effect.scope), yield* Scope.fork(yield* Effect.scope)]
+    const game = Scope.provide(serve(NodeTransport.layerWebSocket({ server, path: "/live" })), ofGame)
+    const both = [Layer.buildWithScope(app, ofApp), game]
+    yield* Effect.all(starts === "first" ? both : both.toReversed())
+
+    const host = `127.0.0.1:${server.address().port}`
+    for (const headers of [{}, h2c]) {
+      expect((yield* Effect.promise(() => http(`http://${host}/login`, { headers }))).text).toBe("the app")
+    }
+    const peer = yield* join(`ws://${host}/live`)
+    if (stops === "first") yield* Scope.close(ofApp, Exit.void)
+    yield* peer.send(request("echo", 0, "hi"))
+    expect(yield* peer.next).toEqual(response("echo", 0, "hi"))
+    yield* Scope.close(ofGame, Exit.void)
+  })
+)
+
+it.effect("an exclusive listener works beside one that refuses every path but its own", () =>
+  Effect.gen(function* () {
+    const { server, base } = yield* site
+    new WebSocketServer({ server, path: "/own" }).on("connection", (ws) => ws.send(request("mine", 0)))
+    yield* serve(NodeTransport.layerWebSocket({ server, path: "/live", exclusive: true }))
+    yield* expectEcho(`${base}/live`)
+    expect(yield* (yield* connect(`${base}/own`)).next).toEqual(request("mine", 0))
+  })
+)
+
+it.effect("otherwise the user's own listener can still turn an upgrade away", () =>
+  Effect.gen(function* () {
+    const { server, at, upgrade } = yield* site
+    server.on("upgrade", (_, socket) => socket.destroy())
+    yield* serve(at("/live"))
+    expect(yield* (yield* upgrade("/live")).refusal).toMatch(/hang up|ECONNRESET/)
+  })
+)
+
+it.effect("an upgrade to another protocol keeps its body, even on a Node that has no shouldUpgradeCallback", () =>
+  Effect.gen(function* () {
+    const { server, base, at } = yield* site
+    server.removeAllListeners("request").on("request", (asked, answer) => asked.pipe(answer))
+    const { shouldUpgradeCallback } = server
+    delete server.shouldUpgradeCallback
+    yield* serve(at("/live"))
+    Object.assign(server, { shouldUpgradeCallback })
+    const options = { method: "POST", headers: h2c, body: "name=ada" }
+    expect((yield* Effect.promise(() => http(base.replace("ws", "http"), options))).text).toBe("name=ada")
+    yield* expectEcho(`${base}/live`)
   })
 )

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process"
 import { Duplex } from "node:stream"
 import * as Tls from "node:tls"
 import { expect, it } from "@effect/vitest"
@@ -104,6 +105,22 @@ it.effect("a proxy must send a header, and nobody else's is read", () =>
     expect(accepted.peer.remoteAddress.host).toBe("127.0.0.1")
     expect(yield* firstText(accepted)).toBe(String(headers[0][0]))
   })
+)
+
+// What haproxy 2.6 sends for `check` with `send-proxy` and with `send-proxy-v2`. It then resets at once.
+it.effect.each([v1("TCP4 127.0.0.1 127.0.0.1 47524 47103"), v2("20 00 0000")])(
+  "haproxy's health check never reaches the server (%#)",
+  (bytes) =>
+    Effect.gen(function* () {
+      const { url, next, refused } = yield* listener("tcp://:0", behindProxy)
+      // This process is blocked meanwhile, so the reset is there before the accept.
+      const check = `const socket = net.connect(${new URL(url).port}, "127.0.0.1")
+        socket.write("${bytes.toString("hex")}", "hex", () => socket.resetAndDestroy())`
+      execFileSync(process.execPath, ["-e", check])
+      ;(yield* rawTo(url)).socket.write(headers[0][0])
+      expect((yield* next).peer).toMatchObject(headers[0][1])
+      expect(refused).toEqual([])
+    })
 )
 
 it.effect("behind a proxy, the limit for an address holds for each client", () =>

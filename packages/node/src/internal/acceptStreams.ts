@@ -9,7 +9,9 @@ import { type ArrivalBounds, Arrivals } from "./arrivals.ts"
 import { bind } from "./bind.ts"
 import { type Endpoint, isSecure, isWebSocket, placeOf } from "./endpoint.ts"
 import { readProxyHeader } from "./proxyProtocol.ts"
+import { renewingAcceptor } from "./renewal.ts"
 import { checked, ignoreError, oneLine, type Policy } from "./socketPolicy.ts"
+import { shortenReadQueue } from "./streamQueues.ts"
 import { tlsAcceptor, withCertificate } from "./tls.ts"
 import { WrappedStream } from "./wrappedStream.ts"
 
@@ -28,17 +30,19 @@ export const acceptStreams = Effect.fnUntraced(function* (
   bounds: ArrivalBounds,
   onArrival: (arrival: Arrival) => void
 ) {
-  const secure = yield* checked(placeOf(endpoint), () => {
+  const fixed = yield* checked(placeOf(endpoint), () => {
     if (isSecure(endpoint) && tls === undefined) throw new Error(`${endpoint.scheme} needs tls.key and tls.cert`)
     if (!isSecure(endpoint) && tls !== undefined) throw new Error(`tls is set, but ${endpoint.scheme} is not encrypted`)
-    return tls && tlsAcceptor(tls)
+    return typeof tls === "object" ? tlsAcceptor(tls) : undefined
   })
+  const secure = typeof tls === "function" ? yield* renewingAcceptor(placeOf(endpoint), tls) : fixed
   const arrivals = yield* Arrivals.make(bounds, policy.isProxy)
   const run = Effect.runForkWith(yield* Effect.context<never>())
   const file = endpoint.scheme === "unix" ? endpoint.file : undefined
   const immediate = secure === undefined && !proxyProtocol && !isWebSocket(endpoint)
 
   const deliver = (socket: Net.Socket, plain: Duplex, peer: Peer) => {
+    shortenReadQueue(plain)
     let stream = plain
     try {
       if (wrap !== undefined) stream = new WrappedStream(plain, wrap("server"))
@@ -59,6 +63,8 @@ export const acceptStreams = Effect.fnUntraced(function* (
     if (file === undefined) policy.tune(socket)
     const peer = peerOf(socket, file)
     const { host } = peer.remoteAddress
+    // haproxy's health check sends its header and resets. The address is gone by now, so it would pass for a client.
+    if (proxyProtocol && host === "") return void socket.destroy()
     if (!immediate && !arrivals.hold(socket, host)) return
     if (!proxyProtocol || !policy.isProxy(host)) return decrypt(socket, peer)
     readProxyHeader(socket, ({ peer: client = peer }) => {

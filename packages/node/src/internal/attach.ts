@@ -10,7 +10,7 @@ import { authority } from "../../../core/src/internal/server/addresses.ts"
 import { peerOf } from "./address.ts"
 import { checked, makePolicy } from "./socketPolicy.ts"
 import { withCertificate } from "./tls.ts"
-import { takeUpgrades } from "./upgrades.ts"
+import { type Share, takeUpgrades } from "./upgrades.ts"
 
 const urlOf = (server: Http.Server, path = ""): string => {
   const at = server.address()
@@ -20,15 +20,16 @@ const urlOf = (server: Http.Server, path = ""): string => {
   return `${scheme}://${at === null ? "localhost:0" : authority(at.address, at.port)}${path}`
 }
 
-export const attachTo = (server: Http.Server, path: string | undefined, options: Options): Transport => ({
+export const attachTo = (server: Http.Server, options: Options & Share): Transport => ({
   listen: Effect.fnUntraced(function* (acceptor) {
+    const { path } = options
     const policy = yield* checked(urlOf(server, path), () => {
       if (options.tls || options.wrap || options.proxyProtocol) {
         throw new Error("tls, wrap and proxyProtocol need a listener with a port of its own")
       }
       return makePolicy(options)
     })
-    yield* takeUpgrades(server, path, acceptor, policy, (stream) => {
+    yield* takeUpgrades(server, options, acceptor, policy, (stream) => {
       const at = server.address()
       return withCertificate(
         peerOf(stream as Net.Socket, typeof at === "string" ? Path.resolve(at) : undefined),

@@ -24,7 +24,7 @@ const asWebSocket = Effect.fnUntraced(function* (path: string | undefined, accep
   const server = Http.createServer((_, response) =>
     response.writeHead(426, { connection: "close", upgrade: "websocket" }).end("Upgrade Required")
   )
-  yield* takeUpgrades(server, path, acceptor, policy, (stream) => {
+  yield* takeUpgrades(server, { path }, acceptor, policy, (stream) => {
     const { peer, release } = upgrading.get(stream)!
     upgrading.delete(stream)
     release()

@@ -3,7 +3,7 @@ import type * as Net from "node:net"
 import type { Duplex } from "node:stream"
 import * as Tls from "node:tls"
 import type { Peer } from "../../../core/src/Transport.ts"
-import type { DialOptions, Options } from "../NodeTransport.ts"
+import type { DialOptions, TlsOptions } from "../NodeTransport.ts"
 import { ignoreError, oneLine } from "./socketPolicy.ts"
 
 const pem = (value: string | Uint8Array | undefined) => (value === undefined ? undefined : Buffer.from(value))
@@ -50,11 +50,17 @@ export const withCertificate = (peer: Peer, stream: Duplex): Peer => {
 // No public property leads from a TLS socket to the one under it, but the two have the same ends.
 const endsOf = (socket: Net.Socket) => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`
 
+/** Equal for options that would make the same acceptor. */
+export const digestOf = ({ key, cert, passphrase, clientCa, clientCertificate }: TlsOptions): string =>
+  [key, cert, passphrase, clientCa, clientCertificate]
+    .map((part = "") => Crypto.createHash("sha256").update(part).digest("hex"))
+    .join("")
+
 /** Shakes hands on a socket, or destroys it. The caller bounds the wait. */
 export type Secure = (socket: Net.Socket, onSecure: (secured: Tls.TLSSocket) => void) => void
 
 /** Throws on bad material. */
-export const tlsAcceptor = (tls: NonNullable<Options["tls"]>): Secure => {
+export const tlsAcceptor = (tls: TlsOptions): Secure => {
   if (tls.clientCertificate !== undefined && tls.clientCa === undefined) {
     throw new Error("tls.clientCertificate needs tls.clientCa")
   }

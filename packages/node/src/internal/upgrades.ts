@@ -5,13 +5,19 @@ import * as Effect from "effect/Effect"
 import * as FiberSet from "effect/FiberSet"
 import { WebSocketServer } from "ws"
 import { type Acceptor, type Peer, TransportError } from "../../../core/src/Transport.ts"
+import { disown, interceptUpgrades, isEffects, type OnUpgrade, upgradeOnlyIf } from "./httpServer.ts"
 import { ignoreError, type Policy } from "./socketPolicy.ts"
+import { shortenReadQueue } from "./streamQueues.ts"
 import { forwardedFor } from "./trustedProxies.ts"
 import { wsOptions, WsSocket } from "./webSocket.ts"
 
-type OnUpgrade = (request: Http.IncomingMessage, stream: Duplex, head: Buffer) => void
+/** Which upgrades a listener takes, and whether the HTTP server's own listeners are kept from them. */
+export interface Share {
+  readonly path?: string | undefined
+  readonly exclusive?: boolean | undefined
+}
 
-interface Listener {
+interface Listener extends Share {
   readonly upgrade: OnUpgrade
   /** Runs `task` after the handshake timeout, or sooner if the stream closes or this listener stops. */
   readonly afterTimeout: (stream: Duplex, task: () => void) => void
@@ -19,6 +25,8 @@ interface Listener {
 
 const refuse = (stream: Duplex, status = "404 Not Found") =>
   void stream.end(`HTTP/1.1 ${status}\r\nConnection: close\r\n\r\n`, () => stream.destroy())
+
+const asksForWebSocket = ({ headers }: Http.IncomingMessage) => headers.upgrade?.toLowerCase() === "websocket"
 
 class Router {
   private static readonly all = new WeakMap<Http.Server, Router>()
@@ -34,6 +42,9 @@ class Router {
 
   private constructor(server: Http.Server) {
     this.server = server
+    // Both stay for the server's life, and change nothing while there is no listener.
+    upgradeOnlyIf(server, (request) => asksForWebSocket(request) || this.othersListen)
+    interceptUpgrades(server, this.takeAlone)
   }
 
   /** False if the path is taken. */
@@ -49,12 +60,32 @@ class Router {
     if (this.listeners.size === 0) this.server.off("upgrade", this.route)
   }
 
+  private get othersListen(): boolean {
+    return this.listeners.size === 0 || this.server.listenerCount("upgrade") > 1
+  }
+
+  private listenerFor(request: Http.IncomingMessage): Listener | undefined {
+    if (!asksForWebSocket(request)) return undefined
+    return this.listeners.get(request.url?.split("?", 1)[0]) ?? this.listeners.get(undefined)
+  }
+
+  // Not the rule for every server, since an owner's listener may be a guard that must go on seeing each upgrade.
+  private readonly takeAlone: OnUpgrade<boolean> = (request, stream, head) => {
+    const listener = this.listenerFor(request)
+    if (listener === undefined || !(listener.exclusive ?? isEffects(this.server))) return false
+    // An HTTP server that stops first would wait for sessions that only the later shutdown ends.
+    disown(stream)
+    listener.upgrade(request, stream, head)
+    return true
+  }
+
   private readonly route: OnUpgrade = (request, stream, head) => {
-    const listener = this.listeners.get(request.url?.split("?")[0]) ?? this.listeners.get(undefined)
+    const listener = this.listenerFor(request)
     if (listener !== undefined) return listener.upgrade(request, stream, head)
     // Node has taken its own listeners off the socket, so a reset would end the process.
     stream.on("error", ignoreError)
-    if (this.server.listenerCount("upgrade") === 1) return refuse(stream)
+    if (!this.othersListen) return refuse(stream)
+    if (isEffects(this.server)) return
     // The server's owner has a listener too, which may want this one. Taking it means reading from it.
     const [first] = this.listeners.values()
     first?.afterTimeout(stream, () => {
@@ -69,7 +100,7 @@ const closeOf = (stream: Duplex) =>
 /** Hands the upgrades of a path to a server, until the scope closes. `claim` is called as each one succeeds. */
 export const takeUpgrades = Effect.fnUntraced(function* (
   server: Http.Server,
-  path: string | undefined,
+  { path, exclusive }: Share,
   acceptor: Acceptor,
   policy: Policy,
   claim: (stream: Duplex) => Peer
@@ -77,6 +108,7 @@ export const takeUpgrades = Effect.fnUntraced(function* (
   const upgrader = new WebSocketServer({ noServer: true, clientTracking: false, ...wsOptions(acceptor.maxMessageSize) })
   const fork = yield* FiberSet.makeRuntime()
   const listener: Listener = {
+    exclusive,
     upgrade: (request, stream, head) => {
       const { headers } = request
       // Version 8 of the protocol, which `ws` takes, has another name for the header.
@@ -88,6 +120,7 @@ export const takeUpgrades = Effect.fnUntraced(function* (
         const remoteAddress = forwardedFor(peer.remoteAddress, headers["x-forwarded-for"], policy.isProxy)
         // After the upgrade, since `ws` turns no-delay on.
         policy.tune(stream)
+        shortenReadQueue(stream)
         acceptor.accept(new WsSocket(ws, stream, { ...peer, remoteAddress, headers }, "server"))
       })
     },

@@ -3,6 +3,7 @@ import * as Fs from "node:fs"
 import * as Net from "node:net"
 import * as Os from "node:os"
 import * as Path from "node:path"
+import * as Tls from "node:tls"
 import { Effect, Queue } from "effect"
 import { Client } from "fiberwire/client"
 import { NodeTransport } from "fiberwire/node"
@@ -58,3 +59,13 @@ export const rawTo = Effect.fnUntraced(function* (url) {
   yield* Effect.promise(() => once(socket, "connect"))
   return { socket, closed: Effect.promise(() => (socket.resume(), closed)) }
 })
+
+/** The PEM that a new connection is shown. */
+export const servedCertificate = (url) =>
+  Effect.promise(async () => {
+    const socket = Tls.connect({ port: Number(new URL(url).port), host: "127.0.0.1", rejectUnauthorized: false })
+    await once(socket, "secureConnect")
+    const pem = socket.getPeerX509Certificate().toString()
+    socket.destroy()
+    return pem
+  })

@@ -3,6 +3,7 @@ import * as Net from "node:net"
 import type { Duplex } from "node:stream"
 import * as Tls from "node:tls"
 import type { Timer, Timers } from "../../../../core/src/internal/timers.ts"
+import { shortenReadQueue, shortenWriteQueue } from "../streamQueues.ts"
 
 /** Closes at once: with a reset on plain TCP, so that the peer does not take a cut stream for a whole one. */
 export const abort = (stream: Duplex): void => {
@@ -23,6 +24,8 @@ export const splice = (client: Duplex, upstream: Duplex, timers: Timers, halfClo
     if (timer === undefined && !(client.destroyed && upstream.destroyed)) watch()
   }
   const forward = (from: Duplex, to: Duplex) => {
+    shortenReadQueue(from)
+    shortenWriteQueue(to)
     from.pipe(to)
     from.on("data", () => (moved = true))
     if (from.readableEnded) onHalfClose()
