@@ -52,7 +52,15 @@ describe("the guards", () => {
       { origin: "null" },
       { host: "other.example", origin: "http://other.example" },
       { host: "127.0.0.1.example" },
-      { "x-forwarded-for": "192.0.2.1" }
+      { "x-forwarded-for": "192.0.2.1" },
+      { "x-forwarded-for": "" },
+      { "x-forwarded-proto": "https" },
+      { "X-Forwarded-Host": "game.example" },
+      { forwarded: "for=192.0.2.1" },
+      { "x-real-ip": "192.0.2.1" },
+      { "cf-connecting-ip": "192.0.2.1" },
+      { "true-client-ip": "192.0.2.1" },
+      { via: "1.1 edge" }
     ]) {
       expect((await post("overview", {}, headers)).status, JSON.stringify(headers)).toBe(403)
       expect((await http(url, { headers })).status).toBe(403)

@@ -6,13 +6,14 @@ import { quoted, system } from "../../../../core/src/internal/server/logging.ts"
 import { type Refusal, refusal } from "./guard.ts"
 import { recordHistory } from "./history.ts"
 import * as inspect from "./inspect.ts"
+import { fromJson } from "./json.ts"
 import { FilterSchema, followLog } from "./log.ts"
 import { makePlayground } from "./playground.ts"
 
-type Action = (body: string) => Effect.Effect<unknown, Refusal>
+type Action = (body: Uint8Array) => Effect.Effect<unknown, Refusal>
 
 const action = <A>(schema: Schema.Codec<A, unknown>, run: (input: A) => Effect.Effect<unknown, Refusal>): Action => {
-  const decode = Schema.decodeUnknownEffect(Schema.fromJsonString(schema))
+  const decode = fromJson(schema)
   return (body) =>
     Effect.flatMap(
       Effect.mapError(decode(body), ({ message }) => refusal(400, message)),

@@ -2,6 +2,7 @@
 import * as Arbitrary from "effect/Arbitrary"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { fromJson } from "./json.ts"
 
 type Codec = Schema.Codec<unknown, unknown>
 
@@ -80,5 +81,4 @@ export const exampleOf = (schema: Codec) => {
   )
 }
 
-export const fromJsonText = (schema: Codec, text: string): Effect.Effect<unknown, Schema.SchemaError> =>
-  Schema.decodeUnknownEffect(Schema.fromJsonString(Schema.toCodecJson(schema)))(text)
+export const fromJsonText = (schema: Codec, text: string) => fromJson(Schema.toCodecJson(schema))(Buffer.from(text))

@@ -25,6 +25,10 @@ export const securityHeaders = {
 const isLoopback = (host: string): boolean =>
   host.toLowerCase() === "localhost" || /^(127\.|::1$)/.test(canonicalIp(host) ?? "")
 
+// What proxies, tunnels and CDNs add. One on this machine connects from loopback, and may rewrite `Host` to match.
+const byProxy =
+  /^(?:forwarded(?:$|-)|via$|cdn-loop$|x-(?:original-)?forwarded(?:$|-)|x-(?:real-ip$|envoy-)|[\w-]*(?:client|connecting)-ip$)/
+
 export const tokenOf = (options: Options): string | undefined => {
   const token = typeof options.console === "object" ? options.console.token : undefined
   return Redacted.isRedacted(token) ? Redacted.value(token) : token
@@ -54,7 +58,7 @@ export const makeGuard = (token: string | undefined) => {
     }
     // A site that points its own name at this port passes as the same origin. It has neither a token nor a local name.
     const [, bracketed, bare] = /^(?:\[(.*)\]|([^:]*))(?::\d+)?$/.exec(host) ?? []
-    const isLocal = isLoopback(bracketed ?? bare ?? "") && !headers.forwarded && !headers["x-forwarded-for"]
+    const isLocal = isLoopback(bracketed ?? bare ?? "") && !Object.keys(headers).some((name) => byProxy.test(name))
     return isLocal || expected ? undefined : refusal(403, "Without a token, the console answers only on loopback")
   }
 

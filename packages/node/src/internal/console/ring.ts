@@ -11,7 +11,8 @@ export class Ring<A> {
   }
 
   add(item: A): void {
-    this.slots[this.next++ % this.capacity] = item
+    // A copy, since a piece cut from a string keeps the whole of it alive.
+    this.slots[this.next++ % this.capacity] = structuredClone(item)
   }
 
   since(cursor: number): Batch<A> {

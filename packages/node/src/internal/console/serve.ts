@@ -10,14 +10,15 @@ import { makeGuard, type Refusal, refusal, securityHeaders } from "./guard.ts"
 const maxBody = 256 * 1024
 
 const readBody = (request: Http.IncomingMessage) =>
-  Effect.callback<string, Refusal>((resume) => {
-    const chunks: Array<Buffer> = []
+  Effect.callback<Uint8Array, Refusal>((resume) => {
+    // One buffer, since a list of tiny chunks would take far more than its bytes.
+    const body = Buffer.allocUnsafe(maxBody)
     let size = 0
     request.on("data", (chunk: Buffer) => {
-      if ((size += chunk.length) <= maxBody) chunks.push(chunk)
+      if ((size += chunk.length) <= maxBody) chunk.copy(body, size - chunk.length)
       else resume(Effect.fail(refusal(413, `A request may have ${maxBody} bytes`)))
     })
-    request.once("end", () => resume(Effect.succeed(Buffer.concat(chunks).toString())))
+    request.once("end", () => resume(Effect.succeed(body.subarray(0, size))))
   })
 
 /** Serves under `/console/` until the scope closes. */

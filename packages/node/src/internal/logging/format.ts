@@ -5,6 +5,7 @@ import type * as Logger from "effect/Logger"
 import type * as LogLevel from "effect/LogLevel"
 import * as References from "effect/References"
 import type { Entry } from "../../Logs.ts"
+import { pruned } from "./pruned.ts"
 
 const maxTextLength = 16 * 1024
 
@@ -19,7 +20,8 @@ export const oneLine = (text: string): string =>
 const capped = (text: string): string =>
   text.length > maxTextLength ? `${text.slice(0, maxTextLength)}... (${text.length} characters)` : text
 
-const show = (value: unknown): string => capped(typeof value === "string" ? value : Formatter.format(value))
+const show = (value: unknown): string =>
+  capped(typeof value === "string" ? value : Formatter.format(pruned(value, maxTextLength)))
 
 export const toEntry = (options: Logger.Options<unknown>, level: LogLevel.Severity): Entry => {
   const { connection, address, scope, ...rest } = options.fiber.getRef(References.CurrentLogAnnotations)

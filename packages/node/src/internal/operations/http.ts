@@ -50,7 +50,8 @@ export const serveHttp = Effect.fnUntraced(function* (
   respond: (request: Http.IncomingMessage, response: Http.ServerResponse) => Effect.Effect<void>
 ) {
   const run = yield* FiberSet.makeRuntime<never>()
-  const server = makeServer().on("request", (request, response) => {
+  const serve = (request: Http.IncomingMessage, response: Http.ServerResponse) => {
+    if (request.socket.destroyed) return
     const fiber = run(
       Effect.catchDefect(
         Effect.suspend(() => respond(request, response)),
@@ -62,6 +63,11 @@ export const serveHttp = Effect.fnUntraced(function* (
       )
     )
     response.once("close", () => fiber.interruptUnsafe())
+  }
+  // A pipelined request waits until the answer before it has left, so a connection holds one answer and one turn.
+  const server = makeServer().on("request", (request, response) => {
+    if (response.socket === null) response.once("socket", () => setImmediate(serve, request, response))
+    else serve(request, response)
   })
   // To Node, an empty host means every interface.
   const host = options.host || "127.0.0.1"
