@@ -86,7 +86,7 @@ export interface ConnectOptions {
   readonly timeout?: Duration.Input | undefined
   /** The waits before each try after a cut, or false for no tries. By default from 0.1 to 10 seconds, with jitter. */
   readonly reconnect?: Schedule.Schedule<unknown, Disconnected> | false | undefined
-  /** Whether to come back, with a fresh session, after a kick with `ServerDown`. Every other kick is final. */
+  /** Whether to come back, with a fresh session, after a kick with `ServerDown`. Other kicks are final. */
   readonly reconnectAfterShutdown?: boolean | undefined
   /** False makes every reconnect a fresh session. */
   readonly resume?: boolean | undefined
@@ -98,7 +98,7 @@ export interface ConnectOptions {
 
 /** The options of a client. */
 export interface Options<C extends Contract.Any, R = never> extends ConnectOptions {
-  /** Goes in the handshake. An Effect is run again for each connection. */
+  /** Goes in the handshake. An Effect is run again for each connection, and when the token is about to expire. */
   readonly token?: string | Redacted.Redacted | Effect.Effect<string | Redacted.Redacted, Disconnected, R> | undefined
   readonly handlers?: Handlers<C, R> | undefined
 }

@@ -58,7 +58,7 @@ export type Handlers<C extends Contract.Any> = {
 
 /** The options of a client. Aborting `signal` closes it. */
 export interface Options<C extends Contract.Any> extends Client.ConnectOptions, Abortable {
-  /** Goes in the handshake. A function is called again for each connection. */
+  /** Goes in the handshake. A function is called again for each connection, and when the token is about to expire. */
   readonly token?: string | (() => string | PromiseLike<string>) | undefined
   readonly handlers?: Handlers<C> | undefined
   /** Replaces services, as `Serializer.layer` and `Validator.layer` do. */

@@ -89,3 +89,17 @@ it("closes when its own signal aborts", async () => {
   controller.abort()
   await expect(client.double(1)).rejects.toMatchObject({ reason: "Closed" })
 })
+
+it("works on a WebSocket that has no bufferedAmount, as React Native's", async () => {
+  vi.stubGlobal(
+    "WebSocket",
+    class extends WebSocket {
+      get bufferedAmount() {
+        return undefined
+      }
+    }
+  )
+  onTestFinished(() => vi.unstubAllGlobals())
+  const { client } = await start()
+  for (const n of [1, 2, 3]) expect(await client.double(n)).toBe(2 * n)
+})

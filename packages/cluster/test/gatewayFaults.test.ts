@@ -77,7 +77,7 @@ describeBackplanes("a gateway's faults", (test) => {
     yield* cluster.settle
     expect(yield* (yield* connect(front)).client.count()).toBe(1)
     const [{ relays }] = front.node.hub.sessions.values()
-    const { pendingBytes } = [...relays.values()][0].outbox
+    const pendingBytes = [...relays.values()][0].outbox.pending.bytes
     yield* gate.open
     yield* cluster.until(() => back.events.length === 100)
     expect(pendingBytes).toBeLessThan(500_000)

@@ -151,7 +151,7 @@ describeBackplanes("resume on another node", (test) => {
     const b = yield* startNode(cluster, "b", { limits: { closeTimeout: 200 } })
     yield* (yield* connect(cluster, a)).moveTo(b)
     const session = yield* cluster.until(() => a.session().outbox.connection && a.session())
-    const [{ socket }] = [...b.node.hub.hosts][0].engine.connections
+    const [{ socket, inlet }] = [...b.node.hub.hosts][0].engine.connections
     yield* b.link.pause("toClient")
     for (let left = 100; left > 0 && !session.ended; left--) {
       yield* session.push.blob(new Uint8Array(100_000))
@@ -159,7 +159,7 @@ describeBackplanes("resume on another node", (test) => {
     }
     expect(session.ended.reason).toBe("SlowConsumer")
     expect(socket.unsent).toBeLessThan(1 << 20)
-    yield* cluster.until(() => socket.isClosed && a.tunnels() + b.tunnels() === 0)
+    yield* cluster.until(() => inlet.isClosed && a.tunnels() + b.tunnels() === 0)
   })
 
   test("a relay that shuts down only cuts, and a dead owner means a fresh session", function* (cluster) {

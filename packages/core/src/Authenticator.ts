@@ -14,11 +14,11 @@ export interface Identity<Principal> {
   readonly principal: Principal
   /** Binds the session to this user. */
   readonly userId?: string | undefined
-  /** The session is kicked with `Expired` at this time, unless the client refreshes its token first. */
+  /** The session is kicked with `Expired` at this time, unless the client has a new token by then. */
   readonly expiresAt?: DateTime.Utc | undefined
 }
 
-/** Is asked at each handshake, each resume and each refresh. */
+/** Is asked at each handshake, each resume and each refresh. A `Refused` with `retry`, or a defect, means "later". */
 export type Authenticate<Principal, R = never> = (
   token: string | undefined,
   peer: Peer

@@ -24,6 +24,11 @@ export interface Limits {
   readonly maxPendingCalls: number
   /** Groups that one session is in. */
   readonly maxGroups: number
+  /**
+   * What all the sessions of the process may hold. Past it the heaviest are ended. If it is not set, a third of the
+   * heap, or a quarter of the container if that is less.
+   */
+  readonly maxMemory?: number | undefined
   /** Bytes kept for a session to resume. */
   readonly resumeBuffer: number
   /** How long a native session outlives a cut connection. Zero turns resume off. */
@@ -34,6 +39,8 @@ export interface Limits {
   readonly requestTimeout: Duration.Input
   /** For each step of a close: the last commands, the last bytes, the finalizers. */
   readonly closeTimeout: Duration.Input
+  /** How long a server that is to stop goes on accepting while it reports that it is not ready. Zero by default. */
+  readonly shutdownDelay?: Duration.Input | undefined
   /** How long a shutdown lets calls in flight answer. */
   readonly drainTimeout: Duration.Input
   /** The whole of a shutdown, draining included. */

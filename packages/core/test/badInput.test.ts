@@ -68,12 +68,10 @@ it.effect.each(Object.keys(malformed))("closes that connection alone on %s, and 
 })
 
 const refused = {
-  "no handshake": [],
   "a wrong version": [Raw.handshake({ version: 2 }), Raw.acknowledgement()],
   "no nonce": [Raw.handshake({ nonce: undefined }), Raw.acknowledgement()],
   "a handshake that is no JSON": [Raw.block(0, "hello"), Raw.acknowledgement()],
   "an acknowledgement alone": [Raw.acknowledgement()],
-  "no acknowledgement": [Raw.handshake()],
   "an acknowledgement of another nonce": [Raw.handshake(), Raw.acknowledgement("other")]
 }
 
@@ -85,6 +83,17 @@ it.effect.each(Object.keys(refused))("runs no handler for data behind %s", (name
     expect((yield* peer.take).filter(({ type }) => type !== 1)).toEqual([Raw.kick(2)])
     expect(yield* peer.isClosed).toBe(true)
     expect(ran).toEqual([])
+  })
+})
+
+it.effect("drops unrun what comes before the end of the handshake, as Shardy does", () => {
+  const ran = []
+  return withServer(Api, live(ran), function* () {
+    const peer = yield* Raw.open()
+    yield* peer.send(Raw.command("mark"), Raw.handshake(), Raw.command("mark"), good)
+    expect((yield* peer.take).map(({ type }) => type)).toEqual([1])
+    yield* peer.send(Raw.acknowledgement(), good)
+    expect([(yield* peer.payloads).length, ran]).toEqual([1, ["age"]])
   })
 })
 

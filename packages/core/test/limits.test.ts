@@ -182,7 +182,7 @@ describe("under a flood", () => {
     yield* peer.link.pause("toClient")
     yield* Effect.andThen(all.broadcast.down("x".repeat(70_000)), TestNetwork.settle)
     for (const _ of range(20)) yield* Effect.andThen(peer.send(...Array(5000).fill(Raw.heartbeat)), TestNetwork.settle)
-    expect(session().outbox.pendingBytes).toBe(0)
+    expect(session().outbox.pending.bytes).toBe(0)
     yield* peer.link.unpause()
     expect((yield* peer.take).map(({ type }) => type)).toEqual([3, 2])
   })
@@ -197,7 +197,7 @@ describe("under a flood", () => {
       inbound.receive({ type: Payload.Type.Credit, name: "watch", id: id % 2, data }, 0)
       inbound.receive({ type: Payload.Type.Cancel, name: "watch", id: id + 1, data }, 0)
     }
-    expect([inbound.waiting.length, inbound.byId.size, outbox.pendingBytes]).toEqual([0, 1, 0])
+    expect([inbound.waiting.length, inbound.byId.size, outbox.pending.bytes]).toEqual([0, 1, 0])
   })
 
   const slowHooks = { onUnknownRoute: () => Effect.never, onFailure: () => Effect.never }
@@ -234,9 +234,19 @@ describe("under a flood", () => {
     yield* peer.link.pause("toClient")
     const texts = numbered(30_000, 1)
     for (const text of texts) yield* all.broadcast.down(text)
-    const { pending, parked } = session().outbox
-    expect(pending.length + parked.items.length).toBeLessThan(1100)
+    expect(session().outbox.pending.items.length).toBeLessThan(1100)
     yield* peer.link.unpause()
     expect((yield* peer.payloads).map(({ data }) => data)).toEqual(texts)
   })
+})
+
+test("lets others in amid one client's burst of slow calls", {}, function* ({ host, up }) {
+  const [busy, other] = [yield* Raw.ready(), yield* Raw.ready()]
+  // Each command takes a millisecond.
+  host.engine.timers.now = () => up.length
+  yield* busy.send(...range(200).map((n) => Raw.command("up", String(n))))
+  yield* other.send(Raw.command("up", "other"))
+  yield* Effect.replicateEffect(TestNetwork.settle, 5)
+  expect(up.indexOf("other")).toBeLessThanOrEqual(20)
+  expect(up.filter((text) => text !== "other")).toEqual(range(200).map(String))
 })

@@ -30,7 +30,7 @@ describe.each(peers)("a $kind client", ({ plain }) => {
     // The sender is made to wait too, once the link is full.
     yield* fork(Effect.replicateEffect(Effect.andThen(client.up("x".repeat(10_000)), Effect.yieldNow), 40))
     yield* pass(30_000)
-    expect(session().outbox.connection.socket.isListening).toBe(false)
+    expect(session().outbox.connection.inlet.isListening).toBe(false)
     yield* gate.open
     yield* pass(5000)
     expect([(yield* stateOf(client))._tag, ends, up.length]).toEqual(["Connected", [], 40])

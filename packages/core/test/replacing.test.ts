@@ -80,7 +80,11 @@ describe("Validator", () => {
     withServer(Api, [ApiLive, validator()], function* () {
       const refusal = (token) => Effect.flip(TestNetwork.connect(Api, { plain, token }))
       expect(yield* refusal("eve")).toMatchObject({ reason: "Handshake", message: plain ? "Handshake" : "Who?" })
-      expect(yield* refusal("crash")).toMatchObject({ reason: "Handshake", message: "Handshake" })
+      expect(yield* refusal("crash")).toMatchObject(
+        plain
+          ? { reason: "Handshake", message: "Handshake" }
+          : { reason: "Overloaded", message: "The server could not finish the handshake" }
+      )
     })
   )
 

@@ -6,14 +6,14 @@ import { Api, fork, inspect, makeService, pass } from "./support/bounded.ts"
 import { note } from "./support/harness.ts"
 import * as Raw from "./support/raw.ts"
 
-const test = (name, body) =>
+const test = (name, body, limits = {}) =>
   it.effect(name, () =>
     Effect.gen(function* () {
       const order = []
       const { seen, layer } = makeService({ onClose: () => note(order, "onClose") })
       const network = yield* Layer.build(TestNetwork.layer)
       const scope = yield* Scope.make()
-      const server = Server.layer(Api).pipe(Layer.provide([layer, Layer.succeedContext(network)]))
+      const server = Server.layer(Api, { limits }).pipe(Layer.provide([layer, Layer.succeedContext(network)]))
       const context = yield* Layer.buildWithScope(Layer.provide(server, seen.logs.layer), scope)
       const stop = Effect.tap(fork(Scope.close(scope, Exit.void)), TestNetwork.settle)
       yield* Effect.gen(function* () {
@@ -84,3 +84,18 @@ test("keeps its deadline when a call and a finalizer hang", function* ({ ends, h
   expect(hits()).toEqual({ drainTimeout: 1, closeTimeout: 1, shutdownTimeout: 1 })
   expect(logs.lines.at(-1)).toMatchObject({ level: "Warn", text: expect.stringContaining("ran out of time") })
 })
+
+test(
+  "goes on accepting for shutdownDelay",
+  function* (t) {
+    const stopping = yield* t.stop
+    yield* pass(1500)
+    const peer = yield* Raw.ready()
+    yield* peer.send(Raw.request("echo", 1, "on"))
+    expect([t.host.stopping, yield* peer.payloads]).toMatchObject([true, [{ data: "on" }]])
+    yield* pass(500)
+    yield* Fiber.join(stopping)
+    expect(t.ends).toEqual(["ServerDown"])
+  },
+  { shutdownDelay: "2 seconds" }
+)

@@ -4,6 +4,7 @@ import * as Net from "node:net"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { WebSocket } from "ws"
+import { processMemory } from "../../core/src/internal/memory.ts"
 import { range } from "../../core/test/support/bounded.ts"
 import { eventually, listeners, serveBounded } from "./support/bounded.ts"
 import { acknowledgement, block, command, handshake, join, makePeer, request, response, take } from "./support/peer.ts"
@@ -28,14 +29,59 @@ describe.each(listeners)("on %s", (scheme, listener) => {
   const test = (name, body) =>
     it.effect(name, () => Effect.flatMap(serveBounded(listener()), (server) => Effect.gen(() => body(server))), 30_000)
 
-  test("a message of 1 MiB is taken, and a larger one is refused from its header", function* ({ url, ends, hits }) {
-    const { peer, stream } = yield* joinWithStream(url)
-    yield* peer.send(block(3, request("echo", 1, "fits").subarray(4).toString().padEnd(mebibyte)))
+  test("a message of 2 MiB is taken, and a larger one is refused from its header", function* ({
+    url,
+    ends,
+    hits,
+    logs
+  }) {
+    const { peer, stream, source } = yield* joinWithStream(url)
+    const closed = once(source, "close")
+    yield* peer.send(
+      block(
+        3,
+        request("echo", 1, "fits")
+          .subarray(4)
+          .toString()
+          .padEnd(2 * mebibyte)
+      )
+    )
     expect(yield* peer.next).toEqual(response("echo", 1, "fits"))
-    // A block's header, or a masked WebSocket frame's, that announces 2 MiB.
-    stream.write(Buffer.from(scheme === "tcp" ? "03200000" : "82ff000000000020000000000000", "hex"))
-    while ((yield* peer.next) !== "closed");
+    // A block's header, or a masked WebSocket frame's, that announces 3 MiB.
+    stream.write(Buffer.from(scheme === "tcp" ? "03300000" : "82ff000000000030000000000000", "hex"))
+    expect(yield* take(peer, 2)).toEqual([block(4, "4"), "closed"])
+    if (scheme === "ws") expect((yield* Effect.promise(() => closed))[0]).toBe(1009)
     yield* eventually(() => expect([ends, hits()]).toEqual([["TooLarge"], { maxMessageSize: 1 }]))
+    expect(logs.lines.at(-1)).toEqual({ level: "Warn", text: expect.stringContaining("Closed with TooLarge") })
+  })
+
+  test("1,000,000 bytes are echoed, as Shardy echoes them", function* ({ url }) {
+    const peer = yield* join(url)
+    const text = "x".repeat(1_000_000)
+    yield* peer.send(request("echo", 1, text))
+    expect((yield* peer.next).equals(response("echo", 1, text))).toBe(true)
+  })
+
+  test("a message that never ends is counted while it is held", function* ({ url }) {
+    const { stream } = yield* joinWithStream(url)
+    const before = processMemory.used
+    stream.write(Buffer.from(scheme === "tcp" ? "03200000" : "82ff000000000020000000000000", "hex"))
+    stream.write(Buffer.alloc(mebibyte))
+    yield* eventually(() => expect(processMemory.used - before).toBeGreaterThan(mebibyte))
+    stream.destroy()
+    yield* eventually(() => expect(processMemory.used).toBeLessThanOrEqual(before))
+  })
+
+  test("big broadcasts to members that stop reading are held once, and arrive", function* ({ url, all, hits }) {
+    const members = yield* Effect.replicateEffect(joinWithStream(url), 8)
+    for (const { source } of members) source.pause()
+    const texts = range(5).map((n) => String(n).padEnd(600_000))
+    for (const text of texts) yield* all.broadcast.down(text)
+    expect(processMemory.used).toBeLessThan(5 * mebibyte)
+    for (const { source } of members) source.resume()
+    const expected = Buffer.concat(texts.map((text) => command("down", text)))
+    for (const { peer } of members) expect(Buffer.concat(yield* take(peer, 5)).equals(expected)).toBe(true)
+    expect(hits()).toEqual({})
   })
 
   test("a burst just under the cap arrives whole at a peer that was not reading", function* ({ url, all, hits }) {

@@ -62,4 +62,8 @@ export class Timeout extends Data.TaggedError("Timeout")<{ readonly route: strin
 export type CallFailure = CallError | Timeout | Disconnected
 
 /** A peer is not let in. A native client that has sent its handshake is shown the message. */
-export class Refused extends Data.TaggedError("Refused")<{ readonly message: string }> {}
+export class Refused extends Data.TaggedError("Refused")<{
+  readonly message: string
+  /** Means "not now", as when a database is away. A client that is reconnecting tries again, and keeps its session. */
+  readonly retry?: boolean | undefined
+}> {}

@@ -3,7 +3,7 @@
  * its own with `Route.withFormat`.
  */
 import { decodeText, encodeText } from "./internal/bytes.ts"
-import { checkJsonDepth } from "./internal/jsonDepth.ts"
+import { checkJson } from "./internal/jsonBounds.ts"
 import { decode, encode } from "./internal/messagePack.ts"
 
 /** Turns the encoded side of a Schema into bytes and back. Either half may throw: that fails the one call. */
@@ -20,7 +20,7 @@ export const json: Format = {
   encode: (value) => encodeText(JSON.stringify(value)),
   decode: (bytes, maxDepth) => {
     if (bytes.length === 0) return null
-    checkJsonDepth(bytes, maxDepth)
+    checkJson(bytes, maxDepth)
     const text = decodeText(bytes)
     try {
       return JSON.parse(text)

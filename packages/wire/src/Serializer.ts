@@ -6,7 +6,7 @@ import * as Schema from "effect/Schema"
 import { Disconnected } from "./Errors.ts"
 import type * as Format from "./Format.ts"
 import { decodeText } from "./internal/bytes.ts"
-import { checkJsonDepth } from "./internal/jsonDepth.ts"
+import { checkJson } from "./internal/jsonBounds.ts"
 import * as envelope from "./internal/jsonEnvelope.ts"
 import * as Payload from "./Payload.ts"
 
@@ -26,7 +26,7 @@ const maxEnvelopeDepth = 16
 const decodeWithSchema = (body: Uint8Array): Result.Result<Payload.Payload, Disconnected> =>
   Result.try({
     try: () => {
-      checkJsonDepth(body, maxEnvelopeDepth)
+      checkJson(body, maxEnvelopeDepth)
       return Payload.make(Schema.decodeSync(Payload.FromJsonString)(decodeText(body)))
     },
     catch: () => new Disconnected({ reason: "Malformed", message: "A Data block holds no valid JSON envelope" })

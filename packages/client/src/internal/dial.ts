@@ -17,9 +17,12 @@ type Token = string | Redacted.Redacted
 
 export const reveal = (token: Token): string => (Redacted.isRedacted(token) ? Redacted.value(token) : token)
 
-const currentToken = ({ token }: Supervisor): Effect.Effect<string | undefined, Disconnected> =>
+export const noToken = (error: unknown): Disconnected =>
+  new Disconnected({ reason: "Unreachable", message: `Could not get a token: ${error}` })
+
+export const currentToken = ({ token }: Supervisor): Effect.Effect<string | undefined, Disconnected> =>
   Effect.isEffect(token)
-    ? Effect.map(token as Effect.Effect<Token, Disconnected>, reveal)
+    ? Effect.catchDefect(Effect.map(token as Effect.Effect<Token, Disconnected>, reveal), (defect) => noToken(defect))
     : Effect.succeed(token === undefined ? undefined : reveal(token))
 
 const sessionLost = () =>
@@ -61,6 +64,7 @@ const handshake = Effect.fnUntraced(function* (
     offer: () => ({
       maxMessageSize: engine.bounds.maxMessageSize,
       resumable: wantsResume(supervisor),
+      renews: supervisor.renews || undefined,
       claim: supervisor.session?.nextClaim()
     }),
     answered: (given) => {

@@ -7,9 +7,9 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type * as Contract from "../../../core/src/Contract.ts"
 import type { CallOptions } from "../../../core/src/Session.ts"
-import { Disconnected } from "../../../wire/src/Errors.ts"
 import type { State } from "../Client.ts"
 import type { Abortable, Connection, Options, PromiseClient } from "../PromiseClient.ts"
+import { noToken } from "./dial.ts"
 import { call, facade, refresh, subscribe } from "./effectFacade.ts"
 import { Supervisor } from "./supervisor.ts"
 
@@ -81,12 +81,7 @@ const toEffectHandler = (handler: Handler, isStream: boolean) => (payload: unkno
     : Effect.tryPromise({ try: async (signal) => handler(payload, { signal }), catch: (error) => error })
 
 const toEffectToken = (token: Options<Contract.Any>["token"]) =>
-  typeof token === "function"
-    ? Effect.tryPromise({
-        try: async () => token(),
-        catch: (error) => new Disconnected({ reason: "Unreachable", message: `Could not get a token: ${error}` })
-      })
-    : token
+  typeof token === "function" ? Effect.tryPromise({ try: async () => token(), catch: noToken }) : token
 
 export const connectPromise = async <C extends Contract.Any>(
   contract: C,

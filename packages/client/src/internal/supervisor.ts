@@ -10,15 +10,16 @@ import type * as Contract from "../../../core/src/Contract.ts"
 import type { HandlerFunction } from "../../../core/src/internal/contract.ts"
 import { Engine } from "../../../core/src/internal/engine.ts"
 import { defaultLimits, overrideLimits, toBounds } from "../../../core/src/internal/limits.ts"
+import { tokenEntry } from "../../../core/src/internal/refresh.ts"
 import { tableOf } from "../../../core/src/internal/routeTable.ts"
-import { isKick, isPlainTimeout } from "../../../core/src/internal/shardy/control.ts"
+import { isKick, isPlainKick } from "../../../core/src/internal/shardy/control.ts"
 import { type ClientWire, protocolKey, shardyClient } from "../../../core/src/internal/shardy/protocol.ts"
-import type { Binding } from "../../../core/src/internal/task.ts"
+import { type Binding, bareBinding } from "../../../core/src/internal/task.ts"
 import type { Timer } from "../../../core/src/internal/timers.ts"
 import type { Protocol } from "../../../core/src/Protocol.ts"
 import { Disconnected, type DisconnectReason } from "../../../wire/src/Errors.ts"
 import type { Options, State, Traffic } from "../Client.ts"
-import { runConnection } from "./dial.ts"
+import { currentToken, runConnection } from "./dial.ts"
 import type { ClientSession } from "./session.ts"
 import { tell, Topic } from "./topic.ts"
 
@@ -28,7 +29,7 @@ type AnyOptions = Options<Contract.Any, unknown>
 export const extensionKey = "fiberwire/ClientExtension"
 export type Extension = (supervisor: Supervisor) => void
 
-const clientLimits = { ...defaultLimits, maxMessageSize: Infinity, maxMessageRate: Infinity }
+const clientLimits = { ...defaultLimits, maxMessageSize: Infinity, maxMessageRate: Infinity, maxMemory: Infinity }
 
 const defaultReconnect = /* @__PURE__ */ (() =>
   Schedule.jittered(Schedule.min([Schedule.exponential("100 millis"), Schedule.spaced("10 seconds")])))()
@@ -61,6 +62,7 @@ export class Supervisor {
   state: State = { _tag: "Reconnecting", why: new Disconnected({ reason: "Unreachable" }), resumable: false }
   private grace: Timer | undefined = undefined
   private connections = 0
+  private wasNative = false
 
   static start<R>(contract: Contract.Any, given: unknown): Effect.Effect<Supervisor, Disconnected, R | Scope.Scope> {
     return Effect.gen(function* () {
@@ -106,16 +108,14 @@ export class Supervisor {
       const handler = own
         ? (value: unknown) => own(value, undefined)
         : topic && ((value: unknown) => topic.publish(value))
-      if (handler === undefined) continue
-      this.bindings.set(entry.name, {
-        entry,
-        handler,
-        context,
-        stats: undefined,
-        around: undefined,
-        outbound: undefined
-      })
+      if (handler !== undefined) this.bindings.set(...bareBinding(entry, handler))
     }
+    if (this.renews) this.bindings.set(...bareBinding(tokenEntry, () => currentToken(this)))
+  }
+
+  /** Whether it can get itself a new token. */
+  get renews(): boolean {
+    return Effect.isEffect(this.token)
   }
 
   get traffic(): Traffic {
@@ -148,6 +148,7 @@ export class Supervisor {
     this.engine.timers.cancel(this.grace)
     this.session = session
     this.connections++
+    this.wasNative = session.native
     this.setState({ _tag: "Connected", sessionId: session.id, native: session.native, resumed })
   }
 
@@ -180,7 +181,9 @@ export class Supervisor {
     if (this.state._tag === "Closed" || this.connections === 0 || this.options.reconnect === false) return true
     // In a handshake it may come from any node behind a load balancer, and says nothing of the session.
     if (why.reason === "ServerDown") return wasConnected && this.options.reconnectAfterShutdown !== true
-    if (!wasConnected && (why.reason === "Overloaded" || isPlainTimeout(why))) return false
+    if (why.reason === "Expired") return !this.renews
+    const wasUnheard = isPlainKick(why) && (this.wasNative || why.reason === "Timeout")
+    if (!wasConnected && (why.reason === "Overloaded" || wasUnheard)) return false
     return isKick(why) || !passingTroubles.has(why.reason)
   }
 
@@ -207,7 +210,7 @@ export class Supervisor {
         if (wasConnected) {
           step = yield* backoff
           this.cut(why)
-        }
+        } else if (why.reason === "Expired") this.loseSession(why)
         const wait = Effect.map(step(this.engine.timers.now(), why), ([, delay]) => delay)
         const delay = yield* Pull.catchDone(wait, () => Effect.succeed(Duration.infinity))
         if (!Duration.isFinite(delay)) return why

@@ -31,7 +31,8 @@ class PlatformSocket extends Socket {
   }
 
   get unsent(): number {
-    return this.ws.bufferedAmount
+    // React Native leaves it undefined.
+    return this.ws.bufferedAmount || 0
   }
 
   write(frames: ReadonlyArray<Uint8Array>, packed: boolean): boolean {

@@ -1,11 +1,13 @@
+import * as Arr from "effect/Array"
 import * as Cause from "effect/Cause"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { Disconnected, Timeout } from "../../../wire/src/Errors.ts"
-import { empty } from "../../../wire/src/internal/bytes.ts"
+import { detach, empty } from "../../../wire/src/internal/bytes.ts"
 import { BadData } from "../../../wire/src/internal/dataCodec.ts"
 import { callFailed, decodeFailure } from "../../../wire/src/internal/failureCodec.ts"
+import { cost } from "../../../wire/src/internal/heap.ts"
 import { type Payload, Type } from "../../../wire/src/Payload.ts"
 import { type Endpoint, payloadOf } from "./endpoint.ts"
 import type { Entry } from "./routeTable.ts"
@@ -18,12 +20,17 @@ type Outcome = Effect.Effect<unknown, unknown>
 interface Pending {
   readonly entry: Entry
   readonly settle: (outcome: Outcome) => void
-  readonly item: ((value: unknown) => void) | undefined
+  readonly item: ((data: Uint8Array) => void) | undefined
   timer: Timer | undefined
 }
 
+const maxDecodedAtOnce = 64 * 1024
+
 // The Unity client's ids are int32.
 const maxId = 2 ** 31 - 1
+
+const unfit = ({ name }: Entry, { message }: BadData) =>
+  Effect.fail(callFailed("bad_payload", `The answer to ${JSON.stringify(name)} does not fit its Schema: ${message}`))
 
 /** The requests and streams that this end has opened and the peer has not finished. */
 export class Calls {
@@ -61,15 +68,25 @@ export class Calls {
     const { endpoint } = this
     if (!endpoint.native) return Stream.fail(callFailed("unavailable", "A plain Shardy peer has no streams"))
     const subscribe = (trace: string | undefined) => {
-      let items: Array<unknown> = []
+      // They wait as bytes, which decoding can make many times heavier.
+      const items: Array<Uint8Array> = []
+      const take = () => {
+        const data = items.shift()!
+        endpoint.memory.remove(data.length + cost.bytes)
+        return data
+      }
+      const discard = () => {
+        while (items.length > 0) take()
+      }
       let last: Effect.Effect<never, unknown> | undefined
       let wake: (() => void) | undefined
       let uncredited = 0
       const call: Pending = {
         entry,
         timer: undefined,
-        item: (item) => {
-          if (items.push(item) + uncredited <= streamWindow) return wake?.()
+        item: (data) => {
+          endpoint.memory.add(data.length + cost.bytes)
+          if (items.push(detach(data)) + uncredited <= streamWindow) return wake?.()
           endpoint.end(new Disconnected({ reason: "Malformed", message: "The peer sent items without credit" }))
         },
         settle: (outcome) => {
@@ -79,7 +96,6 @@ export class Calls {
       }
       const id = this.open(Type.Subscribe, call, value, trace)
       const pull: Effect.Effect<[unknown, ...Array<unknown>], unknown> = Effect.suspend(() => {
-        const [first, ...rest] = items
         if (items.length === 0) {
           return (
             last ??
@@ -89,17 +105,31 @@ export class Calls {
             )
           )
         }
-        for (uncredited += items.length; uncredited >= creditSize; uncredited -= creditSize) {
+        const values: Array<unknown> = []
+        for (let size = 0; items.length > 0 && size < maxDecodedAtOnce;) {
+          size += items[0]!.length
+          const value = this.decode(entry, take())
+          if (!(value instanceof BadData)) values.push(value)
+          else {
+            this.cancel(id!)
+            discard()
+            last = unfit(entry, value)
+          }
+        }
+        for (uncredited += values.length; uncredited >= creditSize; uncredited -= creditSize) {
           if (last === undefined) endpoint.sendOrEnd(payloadOf(Type.Credit, entry.name, id!, empty))
         }
-        items = []
-        return Effect.succeed<[unknown, ...Array<unknown>]>([first, ...rest])
+        return Arr.isArrayNonEmpty(values) ? Effect.succeed(values) : pull
       })
-      return { id, pull }
+      return { id, pull, discard }
     }
     const subscription = Effect.acquireRelease(
       this.traced((trace) => Effect.sync(() => subscribe(trace))),
-      ({ id }) => Effect.sync(() => id === undefined || this.cancel(id))
+      ({ id, discard }) =>
+        Effect.sync(() => {
+          if (id !== undefined) this.cancel(id)
+          discard()
+        })
     )
     return Stream.unwrap(Effect.map(subscription, ({ pull }) => Stream.fromPull(Effect.succeed(pull))))
   }
@@ -116,13 +146,9 @@ export class Calls {
       return call.settle(Effect.fail(decodeFailure(payload, call.entry, format, maxDepth)))
     }
     if (isItem !== (call.item !== undefined)) return isItem ? undefined : call.settle(Effect.void)
-    const value = call.entry.success.decode(payload.data, format, maxDepth)
-    if (value instanceof BadData) {
-      this.cancel(payload.id)
-      const message = `The answer to ${JSON.stringify(call.entry.name)} does not fit its Schema: ${value.message}`
-      call.settle(Effect.fail(callFailed("bad_payload", message)))
-    } else if (call.item !== undefined) call.item(value)
-    else call.settle(Effect.succeed(value))
+    if (call.item !== undefined) return call.item(payload.data)
+    const value = this.decode(call.entry, payload.data)
+    call.settle(value instanceof BadData ? unfit(call.entry, value) : Effect.succeed(value))
   }
 
   failAll(why: Disconnected): void {
@@ -130,6 +156,10 @@ export class Calls {
       this.forget(id, call)
       call.settle(Effect.fail(why))
     }
+  }
+
+  private decode({ success }: Entry, data: Uint8Array): unknown {
+    return success.decode(data, this.endpoint.codec.format, this.endpoint.engine.bounds.maxDepth)
   }
 
   private traced<A, E>(body: (trace: string | undefined) => Effect.Effect<A, E>): Effect.Effect<A, E> {

@@ -7,17 +7,33 @@ import * as Pull from "effect/Pull"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { Disconnected } from "../../../wire/src/Errors.ts"
-import { Framer, tooLarge } from "../../../wire/src/internal/framer.ts"
+import { cost } from "../../../wire/src/internal/heap.ts"
 import { type Payload, Type } from "../../../wire/src/Payload.ts"
 import type { Agreement, Codec, Link, Wire } from "../Protocol.ts"
 import type { Endpoint } from "./endpoint.ts"
 import type { Engine } from "./engine.ts"
+import { FrameReader } from "./frameReader.ts"
+import type { SharedFrame } from "./frames.ts"
+import type { Inlet, SocketOwner } from "./inlet.ts"
 import { botHeartbeat, Keepalive } from "./keepalive.ts"
+import { Account } from "./memory.ts"
 import { nativeKick, receivedCount, wantsAnswer } from "./shardy/control.ts"
-import type { Socket, SocketOwner } from "./socket.ts"
+import { inletOf, type Socket } from "./socket.ts"
 import type { Timer } from "./timers.ts"
 
 type Read<A> = Effect.Effect<NonEmptyReadonlyArray<A>, Disconnected | Cause.Done>
+
+// Other connections get a turn after this many frames of one read.
+const maxFramesAtOnce = 1024
+const maxDirectBytes = 16 * 1024
+// A handshake's bodies are decoded, and kept until it ends.
+const handshakeGrowth = 24
+
+const sizeOf = (parts: ReadonlyArray<Uint8Array>): number => {
+  let size = 0
+  for (let i = 0; i < parts.length; i++) size += parts[i]!.length
+  return size
+}
 
 const malformed = (message: string) => new Disconnected({ reason: "Malformed", message })
 
@@ -27,6 +43,9 @@ export const peerClosed = (): Disconnected =>
 /** One socket and the Fiber that reads it. Its Endpoint, the session, may outlive it. */
 export class Connection implements SocketOwner {
   readonly socket: Socket
+  readonly inlet: Inlet<Socket>
+  /** What the socket holds in each direction. */
+  readonly memory = new Account()
   readonly keepalive = new Keepalive()
   native = false
   fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
@@ -38,12 +57,14 @@ export class Connection implements SocketOwner {
   protected readonly engine: Engine
   private readonly wire: Pick<Wire, "framing" | "kick">
   private readonly onReleased: ((connection: Connection) => void) | undefined
-  private framer: Framer | undefined = undefined
+  private reader: FrameReader | undefined = undefined
   private read: Read<Uint8Array> = Effect.never
+  /** What the handshake has not taken. */
   private frames: Array<Uint8Array> = []
-  private taken = 0
-  /** A fault in the input, held back until what came before it has been handed on. */
-  private fault: Disconnected | undefined = undefined
+  /** Undefined once the handshake is over. */
+  private handshakeWeight: number | undefined = 0
+  /** A big frame that the socket is writing, and that others may be writing too. */
+  private borrowed: SharedFrame | undefined = undefined
   private closeTimer: Timer | undefined = undefined
 
   constructor(
@@ -56,7 +77,8 @@ export class Connection implements SocketOwner {
     this.wire = wire
     this.socket = socket
     this.onReleased = onReleased
-    socket.owner = this
+    this.inlet = inletOf(socket)
+    this.inlet.owner = this
     engine.connections.add(this)
   }
 
@@ -65,13 +87,14 @@ export class Connection implements SocketOwner {
     // `Stream.toPull` would add a lock and a copy of the Context to every read.
     const reads = Effect.flatMap(Effect.scope, (scope) => Channel.toPullScoped(this.socket.incoming.channel, scope))
     return Effect.map(reads, (read) => {
-      const framing = this.wire.framing(this.socket.kind)
-      this.framer = framing && new Framer(framing, this.engine.bounds.maxMessageSize)
+      const reader = new FrameReader(this.wire.framing(this.socket.kind), this.engine.bounds.maxMessageSize)
+      this.reader = reader
       this.read = read
       const receive: Effect.Effect<Uint8Array, Disconnected | Cause.Done> = Effect.suspend(() => {
-        if (this.taken < this.frames.length) return Effect.succeed(this.frames[this.taken++]!)
-        if (this.fault !== undefined) return Effect.fail(this.fault)
-        return Effect.flatMap(read, (chunks) => (this.split(chunks), receive))
+        const frame = this.frames.shift()
+        if (frame !== undefined) return Effect.succeed(frame)
+        if (reader.fault !== undefined) return Effect.fail(reader.fault)
+        return Effect.flatMap(this.nextFrames(), (frames) => ((this.frames = frames), receive))
       })
       return {
         peer: this.socket.peer,
@@ -85,27 +108,29 @@ export class Connection implements SocketOwner {
   /** What arrives after the handshake, a batch for each read. */
   payloads({ codec, heartbeat }: Agreement, endpoint: Endpoint): Stream.Stream<Payload, Disconnected> {
     this.keepalive.heartbeat = heartbeat ?? {}
-    const afterRead = (chunks: ReadonlyArray<Uint8Array>): Read<Payload> => {
-      this.split(chunks)
-      return next()
-    }
-    const readMore = Effect.flatMap(this.read, afterRead)
-    const next = (): Read<Payload> => {
-      const batch = this.decode(codec, endpoint)
+    this.handshakeWeight = undefined
+    const reader = this.reader!
+    const next = (frames: ReadonlyArray<Uint8Array>): Read<Payload> => {
+      const batch = this.decode(frames, codec, endpoint)
       if (batch !== undefined) return Effect.succeed(batch)
-      return this.fault === undefined ? readMore : Effect.fail(this.fault)
+      return reader.fault === undefined ? Effect.flatMap(this.nextFrames(), next) : Effect.fail(reader.fault)
     }
-    return Stream.fromPull(Effect.succeed(Effect.suspend(next)))
+    this.recount()
+    return Stream.fromPull(Effect.succeed(Effect.suspend(() => next(this.frames.splice(0)))))
   }
 
-  write(frames: ReadonlyArray<Uint8Array>): boolean {
-    if (this.socket.isClosed) return true
-    let size = 0
-    for (let i = 0; i < frames.length; i++) size += frames[i]!.length
-    this.engine.stats.bytesOut += size
+  /** `big` is the last of the frames, if it is big and shared. */
+  write(frames: ReadonlyArray<Uint8Array>, big?: SharedFrame): boolean {
+    if (this.inlet.isClosed) return true
+    this.engine.stats.bytesOut += sizeOf(frames)
     this.keepalive.wrote()
     try {
-      return this.socket.write(frames, this.native)
+      const hasRoom = this.socket.write(frames, this.native)
+      if (!hasRoom) {
+        if (this.inlet.borrowsFrames && this.borrowed === undefined) (this.borrowed = big)?.hold()
+        this.recount()
+      }
+      return hasRoom
     } catch (defect) {
       this.abort(defect)
       return false
@@ -121,29 +146,29 @@ export class Connection implements SocketOwner {
 
   tick(millis: number): void {
     if (this.closing !== undefined) return
-    const { socket, keepalive, native, endpoint } = this
+    const { inlet, keepalive, native, endpoint } = this
     const { limit } = this.engine.pulse
-    keepalive.tick(socket.heard || !socket.isListening, millis)
-    socket.heard = false
+    keepalive.tick(inlet.heard || !inlet.isListening, millis)
+    inlet.heard = false
     if (keepalive.isDead(native, limit)) {
       const why = new Disconnected({ reason: "Timeout", message: "The peer went silent" })
       return endpoint === undefined ? this.giveUpHandshake(why) : endpoint.connectionEnded(this, why, "silence")
     }
-    endpoint?.outbox.tick(keepalive.shouldBeat(native, limit, socket.isListening))
+    endpoint?.outbox.tick(keepalive.shouldBeat(native, limit, inlet.isListening))
   }
 
   /** Ends the connection by interrupting its Fiber. With `kick` the peer is told why, if its wire can say it. */
   close(why: Disconnected, kick: boolean): void {
     if (this.closing !== undefined) return
     this.closing = why
-    const { socket, engine } = this
-    socket.discardInput()
+    const { socket, inlet, engine } = this
+    inlet.discard()
     if (why.reason === "Lost") socket.destroy()
-    else if (!socket.isClosed) {
+    else if (!inlet.isClosed) {
       const frame = kick ? this.kickFrame(why) : undefined
       if (frame !== undefined) this.write([frame])
       this.closeTimer = engine.timers.after(engine.bounds.closeTimeout, () => socket.destroy())
-      socket.end()
+      socket.end(why)
     }
     this.fiber?.interruptUnsafe()
   }
@@ -157,18 +182,24 @@ export class Connection implements SocketOwner {
   socketRead(chunks: ReadonlyArray<Uint8Array>): boolean {
     const { endpoint } = this
     if (!this.routesDirectly || endpoint === undefined || endpoint.dispatcher?.hasBacklog) return false
+    if (chunks.length > maxFramesAtOnce || sizeOf(chunks) > maxDirectBytes) return false
     try {
-      this.split(chunks)
-      const batch = this.decode(endpoint.codec, endpoint)
+      const batch = this.decode(this.split(chunks, Infinity), endpoint.codec, endpoint)
       if (batch !== undefined) endpoint.route(batch)
-      if (this.fault !== undefined) this.socket.failInput(this.fault)
+      if (this.reader!.fault !== undefined) this.inlet.end(this.reader!.fault)
     } catch (defect) {
       this.abort(defect)
     }
     return true
   }
 
+  socketHolds(): void {
+    this.recount()
+    this.engine.checkMemory()
+  }
+
   socketDrained(): void {
+    this.giveBack()
     this.endpoint?.outbox.drained(this)
   }
 
@@ -178,23 +209,46 @@ export class Connection implements SocketOwner {
 
   socketClosed(): void {
     this.engine.timers.cancel(this.closeTimer)
+    this.giveBack()
     this.onReleased?.(this)
     this.engine.release(this)
   }
 
-  protected split(chunks: ReadonlyArray<Uint8Array>): void {
-    const { stats, bounds } = this.engine
-    if (this.taken > 0) {
-      this.frames = []
-      this.taken = 0
+  protected split(chunks: ReadonlyArray<Uint8Array>, most: number): Array<Uint8Array> {
+    const size = sizeOf(chunks)
+    this.engine.stats.bytesIn += size
+    const frames = this.reader!.read(chunks, most)
+    if (this.handshakeWeight !== undefined) {
+      this.handshakeWeight += sizeOf(frames) * handshakeGrowth + frames.length * cost.bytes
     }
-    for (let i = 0; i < chunks.length && this.fault === undefined; i++) {
-      const chunk = chunks[i]!
-      stats.bytesIn += chunk.length
-      if (this.framer !== undefined) this.fault = this.framer.split(chunk, this.frames)
-      else if (chunk.length > bounds.maxMessageSize) this.fault = tooLarge(chunk.length, bounds.maxMessageSize)
-      else this.frames.push(chunk)
-    }
+    this.socketHolds()
+    return frames
+  }
+
+  private nextFrames(): Effect.Effect<Array<Uint8Array>, Disconnected | Cause.Done> {
+    const reader = this.reader!
+    if (!reader.hasUnread) return Effect.map(this.read, (chunks) => this.split(chunks, maxFramesAtOnce))
+    return Effect.map(Effect.yieldNow, () => {
+      this.inlet.onPortion?.()
+      const frames = reader.more(maxFramesAtOnce)
+      if (this.handshakeWeight !== undefined) this.handshakeWeight += sizeOf(frames) * handshakeGrowth
+      this.socketHolds()
+      return frames
+    })
+  }
+
+  private giveBack(): void {
+    this.borrowed?.release()
+    this.borrowed = undefined
+    this.recount()
+  }
+
+  private recount(): void {
+    const { inlet, memory } = this
+    if (inlet.isClosed) return memory.remove(memory.bytes)
+    const unsent = Math.max(0, this.socket.unsent - (this.borrowed?.length ?? 0)) || 0
+    const held = unsent + inlet.held + (this.reader?.held ?? 0) + (this.handshakeWeight ?? 0)
+    if (held !== memory.bytes) memory.add(held - memory.bytes)
   }
 
   private kickFrame(why: Disconnected): Uint8Array | undefined {
@@ -206,14 +260,16 @@ export class Connection implements SocketOwner {
     }
   }
 
-  private decode(codec: Codec, { outbox }: Endpoint): NonEmptyArray<Payload> | undefined {
-    const frames = this.frames
-    if (frames.length === 0) return undefined
+  private decode(
+    frames: ReadonlyArray<Uint8Array>,
+    codec: Codec,
+    { outbox }: Endpoint
+  ): NonEmptyArray<Payload> | undefined {
     let batch: NonEmptyArray<Payload> | undefined
     let size = 0
     let asked = false
     try {
-      for (let i = this.taken; i < frames.length; i++) {
+      for (let i = 0; i < frames.length; i++) {
         const frame = frames[i]!
         const decoded = codec.decode(frame)
         if (decoded === undefined) continue
@@ -230,11 +286,9 @@ export class Connection implements SocketOwner {
         else batch.push(decoded)
       }
     } catch (error) {
-      this.fault =
+      this.reader!.fault =
         error instanceof Disconnected ? error : malformed(error instanceof Error ? error.message : "Bad frame")
     }
-    this.frames = []
-    this.taken = 0
     if (asked) outbox.answerNow()
     if (batch === undefined) return undefined
     outbox.countReceived(batch.length, size)

@@ -11,11 +11,16 @@ import { TokenBucket } from "./tokenBucket.ts"
 
 // Reading stops at the first bound. It goes on to the second while this end awaits something from the peer, so that
 // a handler can ask its own client a question however much is queued behind it.
-const backlogBytes = 64 * 1024
-const backlogBytesWhileExpecting = 4 * 1024 * 1024
-const taskOverhead = 256
+const backlogBytes = 128 * 1024
+const backlogBytesWhileExpecting = 8 * 1024 * 1024
 
-const weightOf = ({ payload }: Task) => payload.data.length + payload.name.length + taskOverhead
+// A call with more data than this waits while its session's running calls hold their share of `maxMemory`.
+const lightData = 1024
+const shareOfMemory = 1 / 8
+const memoryRetryMillis = 50
+
+// After this much work for one session, the others get a turn.
+const sliceMillis = 10
 
 /** Starts one session's inbound calls in arrival order: commands one at a time, requests side by side. */
 export class Dispatcher {
@@ -24,6 +29,10 @@ export class Dispatcher {
   private waiting: Array<Task | undefined> = []
   private head = 0
   private waitingBytes = 0
+  private runningBytes = 0
+  private busyMillis = 0
+  private busySince = 0
+  private resting = false
   private running: Set<Task> | undefined = undefined
   /** Waiting and running calls that a native peer may cancel. */
   private byId: Map<number, Task> | undefined = undefined
@@ -31,7 +40,8 @@ export class Dispatcher {
   private requests = 0
   private streams = 0
   private gate: Fiber.Fiber<unknown, unknown> | undefined = undefined
-  private rateTimer: Timer | undefined = undefined
+  /** The wait for the rate, or for memory. */
+  private pause: Timer | undefined = undefined
   private pumping = false
   private mode: "open" | "commandsOnly" | "stopped" = "open"
   private wakeReader: (() => void) | undefined = undefined
@@ -55,19 +65,25 @@ export class Dispatcher {
     if (payload.type === Type.Credit) return this.byId?.get(payload.id)?.grantCredit()
     if (payload.type === Type.Cancel) return this.cancel(payload.id)
     const task = new Task(this.endpoint, payload, arrived)
-    if (this.head === this.waiting.length && !this.pumping && this.mayStart(task, arrived))
+    if (this.mode === "stopped") return
+    if (this.head === this.waiting.length && !this.pumping && this.mayStart(task, arrived)) {
+      // What a format of the route's own decodes may be a view of the read.
+      if (this.runningBytes > 0 && task.binding?.entry.payload.ownFormat !== undefined) task.detach()
       return this.start(task, arrived)
+    }
     const { bounds, stats } = this.endpoint.engine
     if (task.lane === "request" && this.requests >= bounds.maxInFlight) stats.hit("maxInFlight")
+    task.detach()
     this.waiting.push(task)
-    this.waitingBytes += weightOf(task)
+    this.waitingBytes += task.weight = task.weigh()
+    this.endpoint.memory.add(task.weight)
     this.index(task)
   }
 
   /** Starts a command that must not wait, or drops it. */
   receiveOrDrop(payload: Payload, now: number): void {
     const { stats } = this.endpoint.engine
-    if (this.gate || this.commands > 0 || this.head < this.waiting.length) stats.hit("maxInFlight")
+    if (this.gate || this.resting || this.commands > 0 || this.head < this.waiting.length) stats.hit("maxInFlight")
     else if (this.rate.take(now)) this.start(new Task(this.endpoint, payload, now), now)
     else stats.hit("maxMessageRate")
   }
@@ -86,9 +102,9 @@ export class Dispatcher {
     if (this.waitingBytes < backlogBytes) return undefined
     const expecting = this.streams > 0 || (this.endpoint.calls?.size ?? 0) > 0
     // What a closed socket still holds is little, and may be commands that must run.
-    if ((expecting || connection.socket.isEnded) && this.waitingBytes < backlogBytesWhileExpecting) return undefined
-    if (connection.socket.isEnded) return Effect.fail(new Disconnected({ reason: "Lost" }))
-    if (this.rateTimer === undefined) this.endpoint.engine.stats.hit("maxInFlight")
+    if ((expecting || connection.inlet.isEnded) && this.waitingBytes < backlogBytesWhileExpecting) return undefined
+    if (connection.inlet.isEnded) return Effect.fail(new Disconnected({ reason: "Lost" }))
+    if (this.pause === undefined && !this.resting) this.endpoint.engine.stats.hit("maxInFlight")
     const woken = Effect.callback<void>((resume) => void (this.wakeReader = () => resume(Effect.void)))
     return Effect.flatMap(woken, () => this.awaitRoom(connection) ?? Effect.void)
   }
@@ -126,8 +142,10 @@ export class Dispatcher {
   stop(): void {
     this.mode = "stopped"
     this.waiting = []
+    this.endpoint.memory.remove(this.waitingBytes)
     this.head = this.waitingBytes = 0
-    this.endpoint.engine.timers.cancel(this.rateTimer)
+    this.byId?.clear()
+    this.endpoint.engine.timers.cancel(this.pause)
     this.notifyIdle()
   }
 
@@ -139,24 +157,50 @@ export class Dispatcher {
   }
 
   private mayStart(task: Task, now: number): boolean {
-    if (this.gate !== undefined || this.mode === "stopped") return false
-    const { bounds, stats, timers } = this.endpoint.engine
+    if (this.gate !== undefined || this.mode === "stopped" || this.resting || this.pause !== undefined) return false
+    const { engine } = this.endpoint
+    const { bounds, stats } = engine
+    if (task.payload.data.length > lightData) {
+      if (this.runningBytes > bounds.maxMemory * shareOfMemory) return (stats.hit("maxMemory"), false)
+      // Those who were shed for it take a moment to let go.
+      if (engine.isShortOfMemory) return this.pauseFor(memoryRetryMillis)
+    }
     if (task.lane === "request") return this.requests < (this.endpoint.codec.ordered ? 1 : bounds.maxInFlight)
     if (task.lane === "stream") return true
-    if (this.commands > 0 || this.rateTimer !== undefined) return false
+    if (this.commands > 0) return false
     // A command has no answer to refuse it with, so over the rate it waits.
     if (task.payload.type !== Type.Command || this.rate.take(now)) return true
     stats.hit("maxMessageRate")
-    this.rateTimer = timers.after(this.rate.millisUntilNext(), () => {
-      this.rateTimer = undefined
+    return this.pauseFor(this.rate.millisUntilNext())
+  }
+
+  private pauseFor(millis: number): false {
+    this.pause = this.endpoint.engine.timers.after(millis, () => {
+      this.pause = undefined
       this.pump()
     })
     return false
   }
 
+  /** Counts the time since this stretch of the session's work began, and rests once it has had its slice. */
+  private worked(): void {
+    const { engine } = this.endpoint
+    const now = engine.timers.now()
+    this.busyMillis += now - this.busySince
+    this.busySince = now
+    if (this.busyMillis < sliceMillis) return
+    this.busyMillis = 0
+    this.resting = true
+    engine.soon(() => {
+      this.resting = false
+      this.pump()
+    })
+  }
+
   private start(task: Task, now: number): void {
     const { engine } = this.endpoint
     const wantsAnswer = task.payload.type !== Type.Command
+    if (now > this.busySince) this.busySince = now
     let work: Work | undefined
     // First, and with no hooks: nothing else bounds the stream lane, and a refusal's hooks would run in it.
     if (task.lane === "stream" && this.streams >= engine.bounds.maxInFlight) {
@@ -168,6 +212,7 @@ export class Dispatcher {
       work = task.refuse("rate_limited")
     } else work = task.begin()
     this.proceed(task, work)
+    this.worked()
   }
 
   // A handler that returns a plain success or failure needs no Fiber, and one that never waits is never tracked.
@@ -186,7 +231,7 @@ export class Dispatcher {
   }
 
   private track(task: Task, fiber: Fiber.Fiber<unknown, unknown>): void {
-    task.fiber = fiber
+    task.suspend(fiber)
     this.count(task, 1)
     ;(this.running ??= new Set()).add(task)
     this.index(task)
@@ -199,6 +244,7 @@ export class Dispatcher {
       this.pumping = wasPumping
       this.pump()
     })
+    this.endpoint.engine.checkMemory()
   }
 
   private pump(): void {
@@ -208,7 +254,8 @@ export class Dispatcher {
     for (let task = this.waiting[this.head]; task !== undefined; task = this.waiting[this.head]) {
       if (!task.settled && !this.mayStart(task, now)) break
       this.waiting[this.head++] = undefined
-      this.waitingBytes -= weightOf(task)
+      this.waitingBytes -= task.weight
+      this.endpoint.memory.remove(task.weight)
       if (!task.settled) this.start(task, now)
     }
     if (this.head > 0 && this.head * 2 >= this.waiting.length) {
@@ -241,6 +288,8 @@ export class Dispatcher {
   }
 
   private count(task: Task, change: number): void {
+    this.runningBytes += change * task.weight
+    this.endpoint.memory.add(change * task.weight)
     if (task.lane === "command") this.commands += change
     else if (task.lane === "request") this.requests += change
     else this.streams += change

@@ -12,7 +12,8 @@ import { Calls } from "./calls.ts"
 import type { Connection } from "./connection.ts"
 import { Dispatcher } from "./dispatcher.ts"
 import type { Engine } from "./engine.ts"
-import { Ledger } from "./ledger.ts"
+import type { Frame } from "./frames.ts"
+import { Account } from "./memory.ts"
 import { Outbox } from "./outbox.ts"
 import type { Entry } from "./routeTable.ts"
 import type { Binding } from "./task.ts"
@@ -57,6 +58,8 @@ export abstract class Endpoint {
   readonly codec: Codec
   readonly native: boolean
   readonly tracing: boolean
+  /** What this session alone holds. */
+  readonly memory: Account
   readonly outbox: Outbox
   /** Both are made on first use, so an idle session has neither. */
   dispatcher: Dispatcher | undefined = undefined
@@ -67,13 +70,14 @@ export abstract class Endpoint {
   readonly maxFrameSize: number
   private logRate: TokenBucket | undefined = undefined
 
-  constructor(engine: Engine, terms: Terms) {
+  constructor(engine: Engine, terms: Terms, memory = new Account()) {
+    this.memory = memory
     this.engine = engine
     this.codec = terms.codec
     this.native = terms.native
     this.tracing = terms.tracing
     this.maxFrameSize = Math.min(terms.peerMaxMessageSize + headerAllowance, 2 ** 30 - 1)
-    this.outbox = new Outbox(engine, terms.resumable ? new Ledger(engine.bounds.resumeBuffer) : undefined)
+    this.outbox = new Outbox(engine, memory, terms.resumable)
   }
 
   abstract binding(name: string): Binding | undefined
@@ -152,17 +156,16 @@ export abstract class Endpoint {
     return this.ended ?? this.sendFrame(this.encode(payload), undefined)
   }
 
-  sendFrame(
-    frame: Uint8Array | BadData | undefined,
-    dropKey: string | undefined
-  ): CallError | Disconnected | undefined {
+  sendFrame(frame: Frame | BadData | undefined, dropKey: string | undefined): CallError | Disconnected | undefined {
     if (frame === undefined || this.ended !== undefined) return this.ended
     if (frame instanceof BadData) return callFailed("bad_payload", frame.message)
     if (frame.length > this.maxFrameSize) {
       const limit = this.maxFrameSize - headerAllowance
       return callFailed("bad_payload", `A message of ${frame.length} bytes is over the peer's limit of ${limit}`)
     }
-    return this.outbox.push(frame, dropKey) ? undefined : this.overflowed()
+    if (!this.outbox.push(frame, dropKey)) return this.overflowed()
+    this.engine.checkMemory()
+    return undefined
   }
 
   /** For what has no caller to fail, such as a response: if it cannot wait, the session ends rather than skip it. */
@@ -181,6 +184,7 @@ export abstract class Endpoint {
       if (payload.type === Type.Response || payload.type === Type.Item) this.calls?.receive(payload)
       else if (!this.datagrams?.intercept(payload)) this.inbound.receive(payload, arrived)
     }
+    this.engine.checkMemory()
   }
 
   private awaitRoom(connection: Connection): Effect.Effect<void, Disconnected> {

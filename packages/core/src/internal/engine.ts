@@ -9,6 +9,7 @@ import { Commander } from "../Commander.ts"
 import type { Pulse } from "../Pulse.ts"
 import type { Connection } from "./connection.ts"
 import type { Bounds } from "./limits.ts"
+import { processMemory } from "./memory.ts"
 import type { Outbox } from "./outbox.ts"
 import { Stats } from "./stats.ts"
 import { Timers } from "./timers.ts"
@@ -26,11 +27,14 @@ export class Engine {
   readonly connectionContext: Context.Context<never>
   /** While true, calls in flight answer and new ones are refused. */
   draining = false
+  private readonly shed: ((budget: number) => void) | undefined
   private onReleased: (() => void) | undefined = undefined
   private readonly dispatcher: Scheduler.SchedulerDispatcher
   private dirty: Array<Outbox> = []
 
-  constructor(context: Context.Context<never>, bounds: Bounds, pulse: Pulse) {
+  /** `shed` is called when the process holds more than `maxMemory`. */
+  constructor(context: Context.Context<never>, bounds: Bounds, pulse: Pulse, shed?: (budget: number) => void) {
+    this.shed = shed
     this.bounds = bounds
     this.pulse = pulse
     this.commander = Context.get(context, Commander)
@@ -42,6 +46,15 @@ export class Engine {
   /** Effect's scheduler runs it at the end of this turn of the event loop: after all reads, and with no timer. */
   soon(task: () => void): void {
     this.dispatcher.scheduleTask(task, 0)
+  }
+
+  get isShortOfMemory(): boolean {
+    return processMemory.used > this.bounds.maxMemory
+  }
+
+  /** May end any session, so it is called only where one could end anyway. */
+  checkMemory(): void {
+    if (this.isShortOfMemory) this.shed?.(this.bounds.maxMemory)
   }
 
   /** Logs what a replaced part threw where no Fiber could fail with it. */
@@ -74,7 +87,10 @@ export class Engine {
   private readonly flushAll = (): void => {
     const dirty = this.dirty
     this.dirty = []
-    for (const outbox of dirty) outbox.flushScheduled()
+    for (const outbox of dirty) {
+      outbox.flushScheduled()
+      this.checkMemory()
+    }
   }
 
   /** Connections are told the planned time between ticks, so a stall of this process adds to nobody's silence. */
@@ -89,6 +105,7 @@ export class Engine {
       yield* Effect.sleep(planned)
       // After a stall timers fire before sockets are read, so first hear what arrived meanwhile.
       if (this.timers.now() - due >= 1) yield* Effect.yieldNow
+      this.checkMemory()
       for (const connection of this.connections) {
         try {
           connection.tick(planned)

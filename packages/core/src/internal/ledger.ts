@@ -1,7 +1,5 @@
-import { detach } from "../../../wire/src/internal/bytes.ts"
-
-// A frame costs memory beyond its bytes, so tiny ones cannot make a buffer hold millions.
-export const frameOverhead = 16
+import { FrameQueue } from "./frameQueue.ts"
+import type { Account } from "./memory.ts"
 
 /**
  * A resumable session's count of Data blocks in each direction, and the sent ones that the peer has not confirmed.
@@ -14,63 +12,27 @@ export class Ledger {
   unreportedBytes = 0
   /** The number of the oldest frame kept. */
   oldest = 0
-  bytes = 0
-  private readonly capacity: number
-  private frames: Array<Uint8Array | undefined> = []
-  private head = 0
-  private detachedUpTo = 0
-  private sentAtLastTick = 0
+  readonly frames: FrameQueue
 
-  constructor(capacity: number) {
-    this.capacity = capacity
+  constructor(account: Account) {
+    this.frames = new FrameQueue(account)
   }
 
-  get sent(): number {
-    return this.oldest + this.frames.length - this.head
-  }
-
-  record(frames: ReadonlyArray<Uint8Array>): void {
-    for (let i = 0; i < frames.length; i++) {
-      this.frames.push(frames[i])
-      this.bytes += frames[i]!.length + frameOverhead
-    }
-    while (this.bytes > this.capacity) this.confirm(this.oldest + 1)
+  /** Forgets the oldest frames, until the rest fit. */
+  trim(capacity: number): void {
+    if (this.frames.isLong) this.frames.pack()
+    while (this.frames.exceeds(capacity)) this.confirm(this.oldest + 1)
   }
 
   /** Forgets the frames before number `count`. */
   confirm(count: number): void {
-    const end = Math.min(count, this.sent)
-    for (; this.oldest < end; this.oldest++) {
-      this.bytes -= this.frames[this.head]!.length + frameOverhead
-      this.frames[this.head++] = undefined
-    }
-    if (this.head > 0 && this.head * 2 >= this.frames.length) {
-      this.frames = this.frames.slice(this.head)
-      this.head = 0
-    }
+    const confirmed = Math.min(count - this.oldest, this.frames.count)
+    if (confirmed <= 0) return
+    this.oldest += confirmed
+    this.frames.drop(confirmed)
   }
 
   canReplayFrom(count: number): boolean {
-    return count >= this.oldest && count <= this.sent
-  }
-
-  /** Takes back the frames from number `count` on. They count as sent again when they are recorded again. */
-  rewind(count: number): Array<Uint8Array> {
-    this.confirm(count)
-    const frames = this.frames.slice(this.head) as Array<Uint8Array>
-    this.frames = []
-    this.head = this.bytes = 0
-    this.detachedUpTo = this.sentAtLastTick = this.oldest
-    return frames
-  }
-
-  /** Copies frames that have waited a whole tick out of their slabs, which they would otherwise keep alive. */
-  tick(): void {
-    for (let number = Math.max(this.detachedUpTo, this.oldest); number < this.sentAtLastTick; number++) {
-      const index = this.head + number - this.oldest
-      this.frames[index] = detach(this.frames[index]!)
-    }
-    this.detachedUpTo = this.sentAtLastTick
-    this.sentAtLastTick = this.sent
+    return count >= this.oldest && count <= this.oldest + this.frames.count
   }
 }

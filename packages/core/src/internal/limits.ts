@@ -1,11 +1,12 @@
 import * as Duration from "effect/Duration"
 import { maxBodySize } from "../../../wire/src/internal/block.ts"
+import { mebibyte } from "../../../wire/src/internal/heap.ts"
 import type { Limits, Options } from "../Limits.ts"
-
-const mebibyte = 1024 * 1024
+import { defaultMaxMemory } from "./memory.ts"
 
 export const defaultLimits: Limits = {
-  maxMessageSize: mebibyte,
+  // Shardy echoes 1,000,000 bytes, which base64 makes a third longer.
+  maxMessageSize: 2 * mebibyte,
   maxDepth: 64,
   maxConnections: 65_536,
   maxConnectionsPerAddress: undefined,
@@ -14,11 +15,13 @@ export const defaultLimits: Limits = {
   maxUnsent: 4 * mebibyte,
   maxPendingCalls: 10_000,
   maxGroups: 1_000,
+  maxMemory: undefined,
   resumeBuffer: 4 * mebibyte,
   resumeGrace: "30 seconds",
   handshakeTimeout: "10 seconds",
   requestTimeout: "10 seconds",
   closeTimeout: "5 seconds",
+  shutdownDelay: 0,
   drainTimeout: "5 seconds",
   shutdownTimeout: "10 seconds"
 }
@@ -28,16 +31,17 @@ export const overrideLimits = (limits: Limits, options: Options = {}): Limits =>
   ...Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined))
 })
 
-type Times = "resumeGrace" | `${string}Timeout`
+type Times = "resumeGrace" | "shutdownDelay" | `${string}Timeout`
 
 /** Limits with their times in milliseconds. */
-export type Bounds = { readonly [Name in keyof Limits]: Name extends Times ? number : Limits[Name] }
+export type Bounds = { readonly [Name in keyof Limits]-?: Name extends Times | "maxMemory" ? number : Limits[Name] }
 
 /** Throws on a value that would turn a bound into a refusal of everything, or into no bound by accident. */
 export const toBounds = (limits: Limits): Bounds => {
-  const entries = Object.entries(limits).map(([name, given]) => {
-    const isTime = name === "resumeGrace" || name.endsWith("Timeout")
-    const value = isTime && typeof given !== "number" ? Duration.toMillis(given) : given
+  const { maxMemory = defaultMaxMemory(), shutdownDelay = 0 } = limits
+  const entries = Object.entries({ ...limits, maxMemory, shutdownDelay }).map(([name, given]) => {
+    const isTime = name === "resumeGrace" || name === "shutdownDelay" || name.endsWith("Timeout")
+    const value = isTime && typeof given !== "number" ? Duration.toMillis(given!) : (given as number)
     const least = isTime ? 0 : 1
     if (value !== undefined && !(value >= least)) {
       throw new RangeError(`The limit ${name} must be at least ${least}, not ${given}`)

@@ -1,10 +1,12 @@
 import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
-import { detach } from "../../../wire/src/internal/bytes.ts"
+import { cost } from "../../../wire/src/internal/heap.ts"
 import type { Connection } from "./connection.ts"
 import type { Engine } from "./engine.ts"
-import { frameOverhead, type Ledger } from "./ledger.ts"
-import { Parked } from "./parked.ts"
+import { FrameQueue } from "./frameQueue.ts"
+import { detached, type Frame, SharedFrame } from "./frames.ts"
+import { Ledger } from "./ledger.ts"
+import type { Account } from "./memory.ts"
 import { nativeHeartbeat } from "./shardy/control.ts"
 
 // A confirmation rides on a write that happens anyway, and is only written by itself once much is owed.
@@ -12,21 +14,19 @@ const confirmWithWrite = 32
 const confirmAlone = 256
 const confirmAloneBytes = 64 * 1024
 
-const maxBatchBytes = 256 * 1024
-const maxLooseFrames = 1024
+// A socket copies what it is given, so it is given little at a time.
+const maxBatchBytes = 64 * 1024
 
 /** A session's outgoing frames. They gather for one turn of the event loop, and leave in one write. */
 export class Outbox {
   readonly ledger: Ledger | undefined
   connection: Connection | undefined = undefined
   private readonly engine: Engine
-  private pending: Array<Uint8Array> = []
-  /** What waits ahead of `pending`, once that has grown long. */
-  private parked: Parked | undefined = undefined
-  /** Of both. */
-  private pendingBytes = 0
+  private readonly pending: FrameQueue
+  /** How much of `pending` no bound counts. */
+  private allowance = 0
   /** The waiting frame of each droppable route. */
-  private latest: Map<string, Uint8Array> | undefined = undefined
+  private latest: Map<string, Frame> | undefined = undefined
   private heartbeat: "ask" | "answer" | undefined = undefined
   private scheduled = false
   /** The socket wants no more for now. */
@@ -34,36 +34,48 @@ export class Outbox {
   private closed = false
   private room: Latch.Latch | undefined = undefined
 
-  constructor(engine: Engine, ledger: Ledger | undefined) {
+  constructor(engine: Engine, account: Account, resumable: boolean) {
     this.engine = engine
-    this.ledger = ledger
+    this.pending = new FrameQueue(account)
+    this.ledger = resumable ? new Ledger(account) : undefined
+  }
+
+  /** Its part of the frames that it holds together with other sessions. */
+  get share(): number {
+    return this.pending.share + (this.ledger?.frames.share ?? 0)
   }
 
   /** False if the frame was refused because too much waits already. One frame alone is never too much. */
-  push(frame: Uint8Array, droppableRoute: string | undefined): boolean {
+  push(frame: Frame, droppableRoute: string | undefined): boolean {
     if (this.closed) return true
-    let kept = frame
+    const { pending } = this
     if (this.blocked || this.connection === undefined) {
       const replaced = droppableRoute !== undefined && this.dropWaiting(droppableRoute)
       if (!replaced && this.isFull()) return false
-      if (this.pending.length >= maxLooseFrames) this.park()
-      kept = detach(frame)
+      if (pending.isLong) pending.pack(this.latest)
+      const kept = detached(frame)
       if (droppableRoute !== undefined) (this.latest ??= new Map()).set(droppableRoute, kept)
+      pending.push(kept)
+    } else {
+      pending.push(frame)
+      // A big burst starts to leave now, so that the bound is met by a peer that does not read, not by a long turn.
+      if (pending.bytes >= this.batchBytes) this.write()
     }
-    this.pending.push(kept)
-    this.pendingBytes += kept.length
-    // A big burst starts to leave now, so that the bound is met by a peer that does not read, not by a long turn.
-    if (this.pendingBytes >= this.batchBytes) this.write()
     this.schedule()
     return true
+  }
+
+  /** Lets this many bytes wait beyond the bounds, until they have left. For one big thing, such as a snapshot. */
+  allow(bytes: number): void {
+    this.allowance = Math.max(this.allowance, bytes + Math.ceil(bytes / 1024) * cost.bytes)
   }
 
   /** Whether a sender that can wait should. */
   get isCongested(): boolean {
     if (this.closed) return false
-    if (this.ledger !== undefined && this.ledger.bytes + this.pendingBytes > this.engine.bounds.resumeBuffer / 2)
-      return true
-    return this.blocked || (this.connection === undefined && this.pendingBytes >= this.batchBytes)
+    const { ledger, pending } = this
+    if (ledger !== undefined && ledger.frames.bytes + pending.bytes > this.engine.bounds.resumeBuffer / 2) return true
+    return this.blocked || (this.connection === undefined && pending.bytes >= this.batchBytes)
   }
 
   /** Waits until the outbox is not congested. */
@@ -98,17 +110,21 @@ export class Outbox {
   }
 
   tick(ask: boolean): void {
-    this.ledger?.tick()
+    this.ledger?.frames.tick()
+    this.pending.tick(this.latest)
     if (ask) this.beat("ask")
     else if (this.ledger !== undefined && this.ledger.unreported > 0) this.beat("answer")
   }
 
   /** `peerReceived` is where a resumed peer left off. What it missed goes ahead of all that waits. */
   attach(connection: Connection, peerReceived: number): void {
-    const missed = this.ledger?.rewind(peerReceived) ?? []
-    for (const frame of missed) this.pendingBytes += frame.length
-    this.unpark()
-    this.pending = missed.concat(this.pending)
+    const { ledger, pending } = this
+    if (ledger !== undefined) {
+      ledger.confirm(peerReceived)
+      pending.prepend(ledger.frames)
+      // It was within the bounds of a cut, and the peer has had no time to read it.
+      this.allowance = Math.min(pending.weight, this.allowance + 2 * this.engine.bounds.resumeBuffer)
+    }
     this.connection = connection
     this.blocked = false
     this.schedule()
@@ -116,6 +132,8 @@ export class Outbox {
 
   detach(): void {
     this.connection = undefined
+    this.ledger?.frames.pack()
+    this.pending.pack(this.latest)
   }
 
   drained(connection: Connection): void {
@@ -124,13 +142,17 @@ export class Outbox {
     this.schedule()
   }
 
-  /** Takes no more. What waits is written first if `flush`, and dropped if not. */
+  /** Takes no more. What waits is written first if `flush`, as far as the process has memory for the socket's copy. */
   close(flush: boolean): void {
-    this.blocked = false
-    if (flush) this.write()
+    if (flush && this.connection !== undefined) {
+      do {
+        this.blocked = false
+        this.write()
+      } while (this.pending.count > 0 && !this.engine.isShortOfMemory)
+    }
     this.closed = true
-    this.connection = this.latest = this.parked = undefined
-    this.pending = []
+    this.connection = this.latest = undefined
+    this.pending.drop(Infinity)
     this.ledger?.confirm(Infinity)
     this.schedule()
   }
@@ -155,49 +177,38 @@ export class Outbox {
   }
 
   private isFull(): boolean {
-    const { bounds } = this.engine
-    return this.connection === undefined
-      ? this.pendingBytes + (this.pending.length + (this.parked?.count ?? 0)) * frameOverhead > bounds.resumeBuffer
-      : this.pendingBytes + this.connection.socket.unsent > bounds.maxUnsent
+    const { connection, engine } = this
+    const bound =
+      connection === undefined ? engine.bounds.resumeBuffer : engine.bounds.maxUnsent - connection.socket.unsent
+    return this.pending.exceeds(bound + this.allowance, this.latest)
   }
 
   // The new value goes to the back, not into the old one's place, so that it overtakes nothing.
   private dropWaiting(route: string): boolean {
     const old = this.latest?.get(route)
-    if (old === undefined) return false
-    const index = this.pending.lastIndexOf(old)
-    if (index >= 0) this.pending.splice(index, 1)
-    else this.parked!.remove(old)
-    this.pendingBytes -= old.length
+    if (old === undefined || !this.pending.remove(old)) return false
     this.engine.stats.dropped++
     return true
   }
 
-  private park(): void {
-    ;(this.parked ??= new Parked()).add(this.pending, new Set(this.latest?.values()))
-    this.pending = []
-  }
-
-  private unpark(): void {
-    if (this.parked === undefined) return
-    this.pending = this.parked.frames().concat(this.pending)
-    this.parked = undefined
-  }
-
   private write(): void {
-    const { connection, ledger } = this
-    if (connection === undefined || this.blocked) return
-    this.unpark()
-    const frames = this.pending
-    if (frames.length === 0 && this.heartbeat === undefined) return
-    this.pending = []
-    this.pendingBytes = 0
-    this.latest = undefined
-    ledger?.record(frames)
-    if (ledger !== undefined && ledger.unreported >= confirmWithWrite) this.heartbeat ??= "answer"
-    const heartbeat = this.takeHeartbeat(connection)
-    if (heartbeat !== undefined) frames.unshift(heartbeat)
-    if (frames.length > 0) this.blocked = !connection.write(frames)
+    const { ledger, pending } = this
+    while (this.connection !== undefined && !this.blocked && (pending.count > 0 || this.heartbeat !== undefined)) {
+      const { connection } = this
+      const { first, weight } = pending
+      const frames = pending.take(maxBatchBytes, ledger?.frames)
+      if (pending.count === 0) this.latest = undefined
+      // The socket still holds this batch, so the allowance ends with the one after it.
+      if (this.allowance > weight) this.allowance = weight
+      if (ledger !== undefined) {
+        ledger.trim(this.engine.bounds.resumeBuffer)
+        if (ledger.unreported >= confirmWithWrite) this.heartbeat ??= "answer"
+      }
+      const heartbeat = this.takeHeartbeat(connection)
+      if (heartbeat !== undefined) frames.unshift(heartbeat)
+      const big = first instanceof SharedFrame && first.length >= maxBatchBytes ? first : undefined
+      if (frames.length > 0) this.blocked = !connection.write(frames, big)
+    }
   }
 
   private takeHeartbeat(connection: Connection): Uint8Array | undefined {

@@ -5,13 +5,16 @@ import type * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as Stream from "effect/Stream"
 import { CallError, type CallErrorReason } from "../../../wire/src/Errors.ts"
-import { empty } from "../../../wire/src/internal/bytes.ts"
+import { detach, empty } from "../../../wire/src/internal/bytes.ts"
 import { BadData } from "../../../wire/src/internal/dataCodec.ts"
 import * as failures from "../../../wire/src/internal/failureCodec.ts"
-import { tooDeep } from "../../../wire/src/internal/jsonDepth.ts"
+import { cost, tooHeavy } from "../../../wire/src/internal/heap.ts"
+import { tooDeep } from "../../../wire/src/internal/jsonBounds.ts"
 import { type Payload, Type } from "../../../wire/src/Payload.ts"
 import type { HandlerFunction } from "./contract.ts"
 import type { Endpoint } from "./endpoint.ts"
+import { weigh } from "./memory.ts"
+import { notReturned } from "./returned.ts"
 import type { Entry } from "./routeTable.ts"
 import type { RouteStats } from "./stats.ts"
 
@@ -19,6 +22,9 @@ import type { RouteStats } from "./stats.ts"
 export const streamWindow = 64
 /** Items that one Credit payload grants. */
 export const creditSize = 32
+
+const taskOverhead = 512
+const fiberOverhead = 1024
 
 export type Work = Effect.Effect<unknown, unknown>
 
@@ -34,21 +40,30 @@ export interface Binding {
   readonly outbound: ((value: unknown, endpoint: Endpoint) => Work) | undefined
 }
 
+/** A route with no middleware, services or metrics of its own, as an entry of a Map. */
+export const bareBinding = (entry: Entry, handler: HandlerFunction): [string, Binding] => [
+  entry.name,
+  { entry, handler, context: undefined, stats: undefined, around: undefined, outbound: undefined }
+]
+
 /** Which bound a task counts against. Commands share one lane, and so run one after another. */
 export type Lane = "command" | "request" | "stream"
 
 /** One inbound call, from its payload to its answer. The Dispatcher decides when it runs. */
 export class Task {
-  readonly payload: Payload
+  payload: Payload
   readonly binding: Binding | undefined
   readonly lane: Lane
   fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
   /** The peer has its answer, or wants none. What still runs is hooks, or finalizers. */
   settled = false
+  /** What the Dispatcher has charged its session for it. */
+  weight = 0
   /** It arrived after a shutdown had begun. */
   readonly late: boolean
   private readonly endpoint: Endpoint
   private readonly arrived: number
+  private value: unknown = undefined
   private credit = streamWindow
   private onCredit: (() => void) | undefined = undefined
 
@@ -65,6 +80,27 @@ export class Task {
         : payload.type === Type.Command || this.binding?.entry.route.kind === "command"
           ? "command"
           : "request"
+  }
+
+  /** The memory it takes, with its payload decoded if it has begun. */
+  weigh(): number {
+    const { data, name, error, trace = "" } = this.payload
+    const own = taskOverhead + data.length + name.length + error.length + trace.length
+    // A Schema may decode a few bytes to something big that was there before.
+    return this.fiber === undefined ? own : own + fiberOverhead + weigh(this.value, 4096 * (data.length + cost.slot))
+  }
+
+  /** Copies its data out of the read that brought it, which it would otherwise keep alive. */
+  detach(): void {
+    const { data } = this.payload
+    this.payload = { ...this.payload, data: data.length === 0 ? empty : detach(data) }
+  }
+
+  /** Its handler waits, and needs only the decoded value from here on. */
+  suspend(fiber: Fiber.Fiber<unknown, unknown>): void {
+    this.fiber = fiber
+    this.weight = this.weigh()
+    if (this.binding !== undefined) this.payload = { ...this.payload, data: empty }
   }
 
   /** Returns what is left to run: the handler, or the hooks of a call that has already failed. */
@@ -85,8 +121,11 @@ export class Task {
     const value = binding.entry.payload.decode(payload.data, endpoint.codec.format, bounds.maxDepth)
     if (value instanceof BadData) {
       if (value.message === tooDeep(bounds.maxDepth)) stats.hit("maxDepth")
-      return this.refuse("bad_payload", value.message)
+      if (value.message !== tooHeavy) return this.refuse("bad_payload", value.message)
+      stats.hit("maxMemory")
+      return this.refuse("overloaded", value.message)
     }
+    this.value = value
     try {
       if (binding.around === undefined) return this.handle(binding, value)
       const work = Effect.suspend(() => this.handle(binding, value))
@@ -121,7 +160,12 @@ export class Task {
     const { endpoint } = this
     const { outbound } = binding
     const result = binding.handler(value, endpoint)
-    if (this.lane === "stream") {
+    const isStream = this.lane === "stream"
+    if (isStream ? !Stream.isStream(result) : !Effect.isEffect(result)) {
+      const what = `The handler of ${JSON.stringify(binding.entry.name)}`
+      return notReturned(what, isStream ? "a Stream" : "an Effect", result)
+    }
+    if (isStream) {
       return Stream.runForEach(result as Stream.Stream<unknown, unknown>, (item) =>
         outbound === undefined ? this.emit(item) : Effect.flatMap(outbound(item, endpoint), (next) => this.emit(next))
       )

@@ -14,12 +14,14 @@ export const Api = Contract.make("api", {
     held: Route.request({ success: Route.Text }),
     up: Route.command({ payload: Route.Text }),
     stuck: Route.command(),
+    keep: Route.request({ payload: Schema.Array(Schema.Struct({})) }),
     watch: Route.stream({ item: Schema.Int })
   },
   client: {
     down: Route.command({ payload: Route.Text }),
     position: Route.command({ payload: Route.Text, droppable: true }),
-    confirm: Route.request()
+    confirm: Route.request(),
+    upload: Route.stream({ item: Route.Text })
   }
 })
 
@@ -46,6 +48,7 @@ export const makeService = (hooks = {}) => {
     held: () => Effect.andThen(note(seen.started, "held"), Effect.as(seen.gate.await, "done")),
     up: (text) => note(seen.up, text),
     stuck: () => seen.gate.await,
+    keep: () => Effect.andThen(note(seen.started, "keep"), seen.gate.await),
     watch: () => Stream.never
   })
   const own = Lifecycle.layer(Api, {

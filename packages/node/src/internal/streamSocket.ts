@@ -1,9 +1,26 @@
+import * as Net from "node:net"
 import type { Duplex } from "node:stream"
+import { inletOf } from "../../../core/src/internal/socket.ts"
 import { type Peer, Socket } from "../../../core/src/Transport.ts"
 import { Disconnected } from "../../../wire/src/Errors.ts"
 import { concat } from "../../../wire/src/internal/bytes.ts"
 
 export const lost = (error: Error): Disconnected => new Disconnected({ reason: "Lost", message: error.message })
+
+/** A frame of this size is written where it lies, since other sockets may be writing it too. */
+export const bigFrame = 64 * 1024
+
+/** TLS and users' transforms make a copy of what they are given. */
+export const writesInPlace = (stream: Duplex): boolean => stream instanceof Net.Socket && !("encrypted" in stream)
+
+/** In one system call. */
+export const writeParts = (stream: Duplex, parts: ReadonlyArray<Uint8Array>): void => {
+  stream.cork()
+  for (const part of parts) stream.write(part)
+  stream.uncork()
+}
+
+export const hasRoom = (stream: Duplex): boolean => !stream.writableNeedDrain || stream.writableLength === 0
 
 const owner = Symbol("owner")
 type Owned = Duplex & { [owner]: StreamSocket }
@@ -16,6 +33,7 @@ export class StreamSocket extends Socket {
   constructor(stream: Duplex, peer: Peer) {
     super(peer)
     this.stream = stream
+    inletOf(this).borrowsFrames = writesInPlace(stream)
     ;(stream as Owned)[owner] = this
     stream
       .on("data", StreamSocket.onData)
@@ -51,7 +69,11 @@ export class StreamSocket extends Socket {
   }
 
   write(frames: ReadonlyArray<Uint8Array>): boolean {
-    return !this.stream.writable || this.stream.write(concat(frames)) || this.stream.writableLength === 0
+    const { stream } = this
+    if (!stream.writable) return true
+    if (frames.length > 1 && frames.at(-1)!.length >= bigFrame) writeParts(stream, frames)
+    else stream.write(concat(frames))
+    return hasRoom(stream)
   }
 
   end(): void {

@@ -1,10 +1,12 @@
 import type { Duplex } from "node:stream"
-import type { WebSocket } from "ws"
+import { WebSocket } from "ws"
 import { packedMessageSize, packMessages } from "../../../core/src/internal/packing.ts"
+import { inletOf } from "../../../core/src/internal/socket.ts"
 import { type Peer, Socket } from "../../../core/src/Transport.ts"
-import { Disconnected } from "../../../wire/src/Errors.ts"
-import { lost } from "./streamSocket.ts"
-import { frameMessages } from "./webSocketFrames.ts"
+import { Disconnected, type DisconnectReason } from "../../../wire/src/Errors.ts"
+import { cost } from "../../../wire/src/internal/heap.ts"
+import { bigFrame, hasRoom, lost, writeParts, writesInPlace } from "./streamSocket.ts"
+import { frameInPlace, frameMessages } from "./webSocketFrames.ts"
 
 const owner = Symbol("owner")
 type Owned = { [owner]: WsSocket }
@@ -26,11 +28,30 @@ const reasonOf = (error: Error & { readonly code?: string }): Disconnected =>
       ? new Disconnected({ reason: "Malformed", message: error.message })
       : lost(error)
 
+// RFC 6455 section 7.4.1, and IANA's 1013 for "try again later". Any other reason is a normal close.
+const closeCodes: Partial<Record<DisconnectReason, number>> = {
+  ServerDown: 1001,
+  Malformed: 1002,
+  Timeout: 1008,
+  Handshake: 1008,
+  Incompatible: 1008,
+  Expired: 1008,
+  SlowConsumer: 1008,
+  TooLarge: 1009,
+  Unknown: 1011,
+  Overloaded: 1013
+}
+
+const closeNow = (ws: WebSocket, code?: number, reason?: string | Buffer) =>
+  WebSocket.prototype.close.call(ws, code, reason)
+
 /** A Socket on a `ws` connection and the stream under it. */
 export class WsSocket extends Socket {
   readonly kind = "messages"
   private readonly ws: WebSocket
   private readonly stream: Duplex
+  /** Whether the read at hand completed a message. */
+  private completed = false
   private readonly side: "server" | "client"
 
   constructor(ws: WebSocket, stream: Duplex, peer: Peer, side: "server" | "client") {
@@ -39,6 +60,8 @@ export class WsSocket extends Socket {
     this.stream = stream
     this.side = side
     ;(ws as unknown as Owned)[owner] = (stream as unknown as Owned)[owner] = this
+    inletOf(this).borrowsFrames = side === "server" && writesInPlace(stream)
+    ws.close = WsSocket.closeSoon
     ws.on("message", WsSocket.onMessage as never)
       .on("ping", WsSocket.onPing as never)
       .on("error", WsSocket.onError as never)
@@ -48,11 +71,22 @@ export class WsSocket extends Socket {
   }
 
   private static onMessage(this: Owned, message: Buffer): void {
+    this[owner].completed = true
     this[owner].received(message)
   }
 
-  private static onRead(this: Owned): void {
-    this[owner].deliver()
+  private static onRead(this: Owned, { length }: Buffer): void {
+    const socket = this[owner]
+    const inlet = inletOf(socket)
+    // `ws` does not say what it keeps of a message, so this is the most it can be: all reads since the last one.
+    inlet.partialBytes = socket.completed ? 0 : inlet.partialBytes + length + cost.bytes
+    socket.completed = false
+    socket.deliver()
+  }
+
+  /** On bad input `ws` closes first, and then tells us. The wait lets the kick go ahead of its close frame. */
+  private static closeSoon(this: WebSocket, code?: number, reason?: string | Buffer): void {
+    setImmediate(() => closeNow(this, code, reason))
   }
 
   private static onPing(this: Owned, data: Buffer): void {
@@ -78,17 +112,17 @@ export class WsSocket extends Socket {
   write(frames: ReadonlyArray<Uint8Array>, packed: boolean): boolean {
     const { ws, stream } = this
     if (ws.readyState !== ws.OPEN || !stream.writable) return true
-    if (this.side === "server") stream.write(frameMessages(frames, packed))
-    else {
+    if (this.side === "client") {
       stream.cork()
       for (const message of packed ? packMessages(frames) : frames) ws.send(message)
       stream.uncork()
-    }
-    return !stream.writableNeedDrain || stream.writableLength === 0
+    } else if (frames.length > 0 && frames.at(-1)!.length >= bigFrame) writeParts(stream, frameInPlace(frames, packed))
+    else stream.write(frameMessages(frames, packed))
+    return hasRoom(stream)
   }
 
-  end(): void {
-    this.ws.close(1000)
+  end(why?: Disconnected): void {
+    closeNow(this.ws, (why && closeCodes[why.reason]) ?? 1000)
   }
 
   destroy(): void {

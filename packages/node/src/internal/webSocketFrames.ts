@@ -57,5 +57,13 @@ const remembering = (build: (frames: ReadonlyArray<Uint8Array>) => Uint8Array) =
 const framePacked = remembering(packedTogether)
 const frameEach = remembering(messageEach)
 
+/** Messages as headers between views of the frames, with no copy made. */
+export const frameInPlace = (frames: ReadonlyArray<Uint8Array>, packed: boolean): Array<Uint8Array> =>
+  (packed ? frames.flatMap((frame) => packMessages([frame])) : frames).flatMap((message) => {
+    const header = allocate(headerSize(message.length))
+    putHeader(header, 0, message.length)
+    return [header, message]
+  })
+
 export const frameMessages = (frames: ReadonlyArray<Uint8Array>, packed: boolean): Uint8Array =>
   packed ? framePacked(frames) : frameEach(frames)

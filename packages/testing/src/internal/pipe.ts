@@ -1,4 +1,5 @@
 import { packMessages } from "../../../core/src/internal/packing.ts"
+import { inletOf } from "../../../core/src/internal/socket.ts"
 import type { Timers } from "../../../core/src/internal/timers.ts"
 import { type Peer, Socket } from "../../../core/src/Transport.ts"
 import { Disconnected } from "../../../wire/src/Errors.ts"
@@ -43,6 +44,7 @@ export class MemorySocket extends Socket {
     this.medium = medium
     this.faults = faults
     this.onClosed = onClosed
+    inletOf(this).onPortion = () => this.pumpSoon()
   }
 
   write(frames: ReadonlyArray<Uint8Array>, packed: boolean): boolean {

@@ -16,12 +16,10 @@ const maxMessageLength = 500
 export class BadData {
   readonly message: string
   constructor(problem: unknown) {
-    const message = SchemaIssue.isIssue(problem)
-      ? new Schema.SchemaError(problem).message.replace(/\s*\n\s*/g, " ")
-      : problem instanceof Error
-        ? problem.message
-        : String(problem)
-    this.message = message.slice(0, maxMessageLength)
+    const error = SchemaIssue.isIssue(problem) ? new Schema.SchemaError(problem) : problem
+    // Cut first: the text may quote a peer's key of any length.
+    const lines = (error instanceof Error ? error.message : String(error)).slice(0, maxMessageLength).split("\n")
+    this.message = lines.map((line) => line.trim()).join(" ")
   }
 }
 
@@ -47,7 +45,7 @@ const parse = (parser: Parser, input: unknown): unknown => {
 export class DataCodec {
   /** The Schema between values and what the format takes. */
   readonly schema: Schema.Codec<unknown, unknown>
-  private readonly ownFormat: Format | undefined
+  readonly ownFormat: Format | undefined
   readonly isVoid: boolean
   private readonly decoder: Parser
   private readonly encoder: Parser

@@ -14,6 +14,8 @@ export const tooLarge = (size: number, limit: number): Disconnected =>
 
 /** Cuts a byte stream into frames. A frame that arrived whole is a view of its chunk, not a copy. */
 export class Framer {
+  /** What `split` left of its chunk, because it had frames enough. */
+  rest: Uint8Array | undefined = undefined
   private readonly framing: Framing
   private readonly maxBodySize: number
   private partial = empty
@@ -26,12 +28,17 @@ export class Framer {
     this.maxBodySize = maxBodySize
   }
 
-  /** Appends the frames that `chunk` completes. After an error the stream is beyond repair. */
-  split(chunk: Uint8Array, frames: Array<Uint8Array>): Disconnected | undefined {
+  /** The bytes kept for a frame that is not complete yet. */
+  get held(): number {
+    return this.partial.length
+  }
+
+  /** Appends the frames that `chunk` completes, until there are `most`. After an error the stream is beyond repair. */
+  split(chunk: Uint8Array, frames: Array<Uint8Array>, most = Infinity): Disconnected | undefined {
     const { headerSize } = this.framing
     const { buffer, byteOffset } = chunk
     let at = 0
-    while (at < chunk.length) {
+    while (at < chunk.length && frames.length < most) {
       if (this.filled === 0 && chunk.length - at >= headerSize) {
         const size = this.measure(chunk, at)
         if (typeof size !== "number") return size
@@ -54,6 +61,7 @@ export class Framer {
         this.filled = this.expected = 0
       }
     }
+    this.rest = at < chunk.length ? view(chunk, at, chunk.length) : undefined
     return undefined
   }
 

@@ -1,7 +1,8 @@
 // MessagePack (https://github.com/msgpack/msgpack/blob/master/spec.md) without extension types. Input is a peer's, so
-// depth and lengths are checked as it is read, and nothing is allocated on a header's word.
+// depth, lengths and weight are checked as it is read, and nothing is allocated on a header's word.
 import { allocate, decodeText, encodeText, view } from "./bytes.ts"
-import { tooDeep } from "./jsonDepth.ts"
+import { checkWeight, cost, indexOfKey, reachWith } from "./heap.ts"
+import { tooDeep } from "./jsonBounds.ts"
 
 // Up to this length a loop over ASCII beats a call into the platform's text codec.
 const shortText = 24
@@ -124,6 +125,7 @@ const knownKeys = Array.from<string | undefined>({ length: 1024 })
 
 class Reader {
   at = 0
+  private weight = 0
   private readonly bytes: Uint8Array
   private readonly maxDepth: number
 
@@ -141,8 +143,10 @@ class Reader {
     if (marker >= 0xe0) return marker - 0x100
     if (marker === 0xc0) return null
     if (marker === 0xc2 || marker === 0xc3) return marker === 0xc3
-    if (marker >= 0xc4 && marker <= 0xc6)
+    if (marker >= 0xc4 && marker <= 0xc6) {
+      this.weigh(cost.bytes)
       return view(this.bytes, this.skip(this.unsigned(1 << (marker - 0xc4))), this.at)
+    }
     if (marker === 0xca) return this.wide(4).getFloat32(0)
     if (marker === 0xcb) return this.wide(8).getFloat64(0)
     if (marker >= 0xcc && marker <= 0xcf) return this.unsigned(1 << (marker - 0xcc))
@@ -155,6 +159,10 @@ class Reader {
     if (marker >= 0xde) return this.map(this.unsigned(2 << (marker - 0xde)), depth)
     if (marker >= 0xdc) return this.array(this.unsigned(2 << (marker - 0xdc)), depth)
     throw new SyntaxError("Expected MessagePack without extension types")
+  }
+
+  private weigh(bytes: number): void {
+    checkWeight((this.weight += bytes))
   }
 
   /** Returns where the skipped bytes begin. */
@@ -179,6 +187,7 @@ class Reader {
   private text(size: number): string {
     const { bytes } = this
     const start = this.skip(size)
+    this.weigh(cost.string + size)
     if (size < shortText / 2) {
       let text = ""
       for (let i = start; i < this.at && bytes[i]! < 0x80; i++) text += String.fromCharCode(bytes[i]!)
@@ -209,6 +218,8 @@ class Reader {
 
   private array(size: number, depth: number): Array<unknown> {
     if (depth >= this.maxDepth) throw new RangeError(tooDeep(this.maxDepth))
+    // A header may claim more than the data holds, which is another fault.
+    this.weigh(cost.array + cost.slot * Math.min(size, this.bytes.length - this.at))
     const items = []
     for (let i = 0; i < size; i++) items.push(this.value(depth + 1))
     return items
@@ -217,8 +228,12 @@ class Reader {
   private map(size: number, depth: number): Record<string, unknown> {
     if (depth >= this.maxDepth) throw new RangeError(tooDeep(this.maxDepth))
     const object: Record<string, unknown> = {}
-    for (let i = 0; i < size; i++) {
+    this.weigh(cost.object)
+    for (let i = 0, reach = 0; i < size; i++) {
       const key = this.key()
+      const further = reachWith(reach, indexOfKey(key))
+      this.weigh(cost.key + (further - reach) * cost.slot)
+      reach = further
       const value = this.value(depth + 1)
       if (key !== "__proto__") object[key] = value
       else Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true })

@@ -1,16 +1,20 @@
 import * as ProtobufDescriptor from "effect/protobuf/ProtobufDescriptor"
 import * as ProtobufMessage from "effect/protobuf/ProtobufMessage"
+import * as ProtobufReader from "effect/protobuf/ProtobufReader"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import type { Format } from "../Format.ts"
 import type { Field, Type } from "../Protobuf.ts"
 import { formatOf } from "./dataCodec.ts"
-import { tooDeep } from "./jsonDepth.ts"
+import { checkWeight } from "./heap.ts"
+import { tooDeep } from "./jsonBounds.ts"
 import { isScalar, scalars } from "./protobufScalars.ts"
+import { makeScale, type Scale } from "./protobufWeight.ts"
 
 type Fields = ReadonlyArray<readonly [name: string, field: Field]>
 
 const maxNumber = 2 ** 29 - 1
+const maxUnweighed = 1024
 const messageCode = 11 as const
 const labels = { optional: 1, repeated: 3 } as const
 
@@ -21,6 +25,12 @@ const fieldsOf = (type: Type): Fields | undefined => {
   const format = Schema.isSchema(type) ? formatOf(type) : undefined
   return format && declared.get(format)
 }
+
+const scaleOf = (fields: Fields): Scale =>
+  makeScale(
+    fields.map(([, field]) => field),
+    (type) => (isScalar(type) ? undefined : scaleOf(fieldsOf(type)!))
+  )
 
 const faultOf = ({ key, kind, number, type }: Field, holder: string | undefined): string | undefined => {
   if (!Number.isInteger(number) || number < 1 || number > maxNumber) {
@@ -114,18 +124,22 @@ export const makeFormat = (record: Readonly<Record<string, Field>>): Format => {
   checkFields(fields)
   const descriptor = describe(fields)
   const encode = ProtobufMessage.encode(descriptor, { writeUnknownFields: false })
+  const weigh = scaleOf(fields)
   const format: ProtobufFormat = {
     name: "protobuf",
     slots: () => slotsOf(fields),
     encode: (value) => Result.getOrThrow(encode(value as object)),
     decode: (bytes, maxDepth) => {
-      // Effect counts the outermost message as level 0, and our formats count it as 1.
-      const result = ProtobufMessage.decode(descriptor, { readUnknownFields: false, maxDepth: maxDepth - 1 })(bytes)
-      if (Result.isSuccess(result)) return result.success
-      // The limit's metric knows this fault by its wording.
-      throw /nested at most \d+ deep[^"]*$/.test(result.failure.message)
-        ? new RangeError(tooDeep(maxDepth))
-        : result.failure
+      try {
+        if (bytes.length > maxUnweighed) checkWeight(weigh(ProtobufReader.make(bytes)))
+        // Effect counts the outermost message as level 0, and our formats count it as 1.
+        const options = { readUnknownFields: false, maxDepth: maxDepth - 1 }
+        return Result.getOrThrow(ProtobufMessage.decode(descriptor, options)(bytes))
+      } catch (error) {
+        // The limit's metric knows this fault by its wording, which follows any key that the message quotes.
+        const message = String(error)
+        throw message.includes("nested at most ", message.lastIndexOf('"')) ? new RangeError(tooDeep(maxDepth)) : error
+      }
     }
   }
   declared.set(format, fields)

@@ -5,7 +5,7 @@ import type * as Contract from "../../../../core/src/Contract.ts"
 import type { Host } from "../../../../core/src/internal/server/host.ts"
 import { system } from "../../../../core/src/internal/server/logging.ts"
 import type { HostAcceptor } from "../../../../core/src/internal/server/start.ts"
-import type { Socket } from "../../../../core/src/internal/socket.ts"
+import { inletOf, type Socket } from "../../../../core/src/internal/socket.ts"
 import { type Transport, TransportError } from "../../../../core/src/Transport.ts"
 import { Disconnected, Refused } from "../../../../wire/src/Errors.ts"
 import type { ClusterNode } from "../clusterNode.ts"
@@ -36,7 +36,7 @@ const serve = Effect.fnUntraced(function* (host: Host, link: LinkConnection, pri
 })
 
 const accept = (host: Host, principals: Principals, socket: Socket, hello: Hello | undefined): void => {
-  if (hello === undefined || socket.isClosed) return socket.destroy()
+  if (hello === undefined || inletOf(socket).isClosed) return socket.destroy()
   const { engine, admission } = host
   const { id, remoteAddress, localAddress, certificate } = hello
   const subject = { id, peer: (socket.peer = { remoteAddress, localAddress, certificate }) }

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import { Endpoint } from "../../../../core/src/internal/endpoint.ts"
 import type { Engine } from "../../../../core/src/internal/engine.ts"
+import type { Frame } from "../../../../core/src/internal/frames.ts"
 import { quoted, system } from "../../../../core/src/internal/server/logging.ts"
 import type { Relay, ServerSession } from "../../../../core/src/internal/server/session.ts"
 import type { Socket } from "../../../../core/src/internal/socket.ts"
@@ -51,13 +52,17 @@ export class Link extends Endpoint implements Relay {
 
   constructor(forwarding: Forwarding, session: ServerSession) {
     const { tracing } = session.host.options
-    super(forwarding.engine, {
-      codec: linkCodec,
-      native: true,
-      resumable: false,
-      peerMaxMessageSize: Infinity,
-      tracing
-    })
+    super(
+      forwarding.engine,
+      {
+        codec: linkCodec,
+        native: true,
+        resumable: false,
+        peerMaxMessageSize: Infinity,
+        tracing
+      },
+      session.memory
+    )
     this.forwarding = forwarding
     this.session = session
   }
@@ -94,7 +99,7 @@ export class Link extends Endpoint implements Relay {
   }
 
   /** While the back end is behind, none of this client's messages start, and so in the end it is not read. */
-  override sendFrame(frame: Uint8Array | BadData | undefined, dropKey: string | undefined) {
+  override sendFrame(frame: Frame | BadData | undefined, dropKey: string | undefined) {
     const error = super.sendFrame(frame, dropKey)
     if (this.outbox.isCongested && !held.has(this.session)) {
       held.add(this.session)

@@ -6,7 +6,7 @@ import type * as Contract from "../../../../core/src/Contract.ts"
 import { Entry, tableOf } from "../../../../core/src/internal/routeTable.ts"
 import { pushOne } from "../../../../core/src/internal/server/broadcast.ts"
 import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
-import type { Binding, Work } from "../../../../core/src/internal/task.ts"
+import { bareBinding, type Binding, type Work } from "../../../../core/src/internal/task.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import { bindEntry } from "./messages.ts"
@@ -27,17 +27,8 @@ const passOn = (error: unknown): Effect.Effect<never, unknown> => {
   )
 }
 
-const binding = (entry: Entry, handler: (value: unknown, session: ServerSession) => unknown): [string, Binding] => [
-  entry.name,
-  {
-    entry,
-    handler: (value, link) => handler(value, (link as { readonly session: ServerSession }).session),
-    context: undefined,
-    stats: undefined,
-    around: undefined,
-    outbound: undefined
-  }
-]
+const binding = (entry: Entry, handler: (value: unknown, session: ServerSession) => unknown) =>
+  bareBinding(entry, (value, link) => handler(value, (link as { readonly session: ServerSession }).session))
 
 const relay = (entry: Entry) => {
   const { name, route } = entry

@@ -43,7 +43,7 @@ export class ClusterGroups implements GroupsElsewhere {
 
   left(group: string, id: string) {
     const listening = this.groups.get(group)
-    if (listening === undefined || this.hasTwin(group, id, listening) || !listening.members.delete(id)) return
+    if (listening === undefined || this.hasTwin(group, id) || !listening.members.delete(id)) return
     this.announce(group, { kind: "leave", id })
     if (listening.members.size > 0) return
     listening.unsubscribe()
@@ -81,11 +81,10 @@ export class ClusterGroups implements GroupsElsewhere {
   }
 
   /** Behind a gateway, one client can be a member twice on a node, under one id. The one that left is gone from the Hub. */
-  private hasTwin(group: string, id: string, { members }: Listening): boolean {
-    const remaining = this.peers.node.hub.groups.get(group)?.members
-    return (
-      remaining !== undefined && remaining.size >= members.size && [...remaining.keys()].some((one) => one.id === id)
-    )
+  private hasTwin(group: string, id: string): boolean {
+    const { groups, hosts, sessions } = this.peers.node.hub
+    const alike = [sessions.get(id), ...[...hosts].flatMap(({ shadows }) => [...(shadows.get(id) ?? [])])]
+    return alike.some((session) => session !== undefined && groups.get(group)?.members.has(session))
   }
 
   private announce(group: string, message: Messages.Message): void {

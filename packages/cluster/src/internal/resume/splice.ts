@@ -1,14 +1,16 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
-import type { Socket } from "../../../../core/src/internal/socket.ts"
+import { inletOf, type Socket } from "../../../../core/src/internal/socket.ts"
 import type { Timer, Timers } from "../../../../core/src/internal/timers.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 
 /** Copies until `from` ends. It reads no more while `to` is full, which in the end stops the sender. */
 const pump = (from: Socket, to: Socket, onClosed: () => void): Effect.Effect<void, Disconnected> => {
-  const { owner } = to
+  const inlet = inletOf(to)
+  const { owner } = inlet
   let wake: (() => void) | undefined
-  to.owner = {
+  inlet.owner = {
+    socketHolds: () => owner?.socketHolds?.(),
     socketDrained: () => wake?.(),
     socketEnded: () => owner?.socketEnded(),
     socketClosed: () => {
@@ -20,7 +22,7 @@ const pump = (from: Socket, to: Socket, onClosed: () => void): Effect.Effect<voi
   return Stream.runForEachArray(from.incoming, (chunks) =>
     Effect.callback<void>((resume) => {
       wake = () => resume(Effect.void)
-      if (to.isClosed || to.write(chunks, true)) wake()
+      if (inlet.isClosed || to.write(chunks, true)) wake()
     })
   )
 }
@@ -46,7 +48,7 @@ export const splice = (
       Effect.onExit((exit) =>
         Effect.sync(() => {
           giveUpSoon()
-          tunnel.discardInput()
+          inletOf(tunnel).discard()
           if (exit._tag === "Success") tunnel.end()
           else tunnel.destroy()
         })

@@ -1,4 +1,4 @@
-import { Socket } from "../../../../core/src/internal/socket.ts"
+import { inletOf, Socket } from "../../../../core/src/internal/socket.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 import { view } from "../../../../wire/src/internal/bytes.ts"
 import type { Path } from "../backplane.ts"
@@ -45,6 +45,10 @@ export class TunnelSocket extends Socket {
     super({ localAddress: address(local), remoteAddress: address(local) })
     this.board = board
     this.local = local
+  }
+
+  get isClosed(): boolean {
+    return inletOf(this).isClosed
   }
 
   get unsent(): number {

@@ -1,7 +1,11 @@
 import { Disconnected } from "../../../../wire/src/Errors.ts"
+import { heapLimit } from "../../../../wire/src/internal/heap.ts"
 import type { Engine } from "../engine.ts"
 
 const defaultPerAddress = 256
+// What an idle connection takes of the heap, with its session.
+const connectionWeight = 8 * 1024
+const maxConnectionsInHeap = Math.floor(heapLimit() / 3 / connectionWeight)
 
 export const authority = (host: string, port: number): string =>
   host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`
@@ -57,6 +61,11 @@ export class Admission {
     return this.open.total
   }
 
+  /** `maxConnections`, or as many as the heap has room for. */
+  get capacity(): number {
+    return Math.min(this.engine.bounds.maxConnections, maxConnectionsInHeap)
+  }
+
   limitFor(host: string): number {
     return this.engine.bounds.maxConnectionsPerAddress ?? defaultLimitFor(host)
   }
@@ -65,9 +74,11 @@ export class Admission {
   enter(host: string): Disconnected | undefined {
     const { bounds, stats } = this.engine
     const key = addressKey(host)
-    const full = this.open.total >= bounds.maxConnections
+    const full = this.open.total >= this.capacity
     if (!full && this.open.count(key) < this.limitFor(host)) return void this.open.add(key)
-    stats.hit(full ? "maxConnections" : "maxConnectionsPerAddress")
+    stats.hit(
+      !full ? "maxConnectionsPerAddress" : this.open.total < bounds.maxConnections ? "maxMemory" : "maxConnections"
+    )
     const message = full ? "The server is full" : "This address has too many connections"
     return new Disconnected({ reason: "Overloaded", message })
   }

@@ -23,6 +23,9 @@ const stallMillis = 250
 // A cut, not a kick: the client tries again, and then starts afresh on the node where it lands.
 const cannotResume = () => new Disconnected({ reason: "Lost", message: "The session cannot be resumed" })
 
+// A defect in a hook, a Validator or an Authenticator is the server's trouble, and says nothing of the client.
+const tryAgain = () => new Disconnected({ reason: "Overloaded", message: "The server could not finish the handshake" })
+
 /** A connection from its accept to its session. */
 class Arrival {
   private readonly host: Host
@@ -50,7 +53,10 @@ class Arrival {
       const link: ServerLink & NativeServerLink = {
         ...base,
         authenticate: (token) => this.authenticate(token, base.peer),
-        goNative: () => void (connection.native = true),
+        goNative: (offer) => {
+          connection.native = true
+          this.offer = offer
+        },
         answer: (offer) => Effect.suspend(() => this.answerOrRelay(offer))
       }
       const agreement = yield* wire.accept(link)
@@ -80,9 +86,17 @@ class Arrival {
 
   private authenticate(token: string | undefined, peer: Peer): Effect.Effect<void, Disconnected> {
     return Effect.mapBoth(this.host.authenticate(token, peer), {
-      onFailure: refusal,
+      // A token's source may keep the old one for a moment longer than this clock does.
+      onFailure: (refused) =>
+        refusal(this.followsExpiry ? new Refused({ message: refused.message, retry: true }) : refused),
       onSuccess: (identity) => void (this.identity = identity)
     })
+  }
+
+  private get followsExpiry(): boolean {
+    const claim = this.offer?.claim
+    const ticket = claim && this.host.resumes.ticketFor(claim)
+    return ticket?.isExpired === true && ticket.grace !== undefined
   }
 
   private get isRelayed(): boolean {
@@ -116,7 +130,6 @@ class Arrival {
       resumable && offer.claim ? resumes.claim(offer.claim, (old) => old.accepts(this.identity!)) : undefined
     if (claimed instanceof Disconnected) return Effect.fail(claimed)
     if (claimed === undefined && this.isRelayed) return Effect.fail(cannotResume())
-    this.offer = offer
     this.claimed = claimed
     this.token = claimed?.ticket?.offered ?? (resumable ? newToken() : undefined)
     const received = claimed?.outbox.ledger?.received ?? 0
@@ -143,6 +156,7 @@ class Arrival {
     return Effect.onError(
       Effect.map(bound, () => {
         if (token !== undefined) session.ticket = new Ticket(token, wire)
+        session.renews = offer?.renews === true
         session.attach(connection, 0)
         if (session.native) session.outbox.beat("answer")
         session.identify(identity)
@@ -173,9 +187,9 @@ export const serveConnection = (host: Host, wire: Wire, connection: Connection):
   const id = host.hub.nextId()
   const settle = (exit: Exit.Exit<void, unknown>) => {
     const known = connection.closing ?? reasonOf(exit)
-    const why = known ?? new Disconnected({ reason: connection.endpoint === undefined ? "Handshake" : "Unknown" })
+    const why = known ?? (connection.endpoint === undefined ? tryAgain() : new Disconnected({ reason: "Unknown" }))
     const subject = { id, peer: connection.socket.peer }
-    if (known === undefined && exit._tag === "Failure")
+    if (known === undefined && exit._tag === "Failure" && host.mayLogDefect())
       host.log(subject, system(Effect.logError("A connection failed", exit.cause)))
     if (connection.endpoint !== undefined) connection.endpoint.connectionEnded(connection, why, "input")
     else {

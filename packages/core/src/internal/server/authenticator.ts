@@ -4,6 +4,7 @@ import * as Layer from "effect/Layer"
 import type { Authenticate } from "../../Authenticator.ts"
 import type * as Contract from "../../Contract.ts"
 import { withHub } from "../hub.ts"
+import { expectEffect } from "../returned.ts"
 
 export class CurrentAuthenticator extends Context.Service<
   CurrentAuthenticator,
@@ -22,7 +23,10 @@ export const authenticatorLayer = (contract: Contract.Any, authenticate: Authent
       Effect.map(Effect.context<unknown>(), (context) => ({
         principal: contract.principal,
         authenticate: (token, peer) =>
-          Effect.provideContext(Effect.scoped(Effect.suspend(() => authenticate(token, peer))), context)
+          Effect.provideContext(
+            Effect.scoped(Effect.suspend(() => expectEffect(authenticate(token, peer), "An Authenticator"))),
+            context
+          )
       }))
     )
   ) as never

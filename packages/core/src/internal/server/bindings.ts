@@ -6,9 +6,10 @@ import { Type } from "../../../../wire/src/Payload.ts"
 import type * as Contract from "../../Contract.ts"
 import type { Call, Inbound } from "../../Middleware.ts"
 import { ContractError, type HandlerFunction, type Implementation, implementationKey } from "../contract.ts"
+import { expectEffect } from "../returned.ts"
 import { type Entry, tableOf } from "../routeTable.ts"
 import { RouteStats } from "../stats.ts"
-import type { Binding, Work } from "../task.ts"
+import { bareBinding, type Binding, type Work } from "../task.ts"
 import { readTraceparent } from "../trace.ts"
 import { refreshEntry } from "../refresh.ts"
 import type { MiddlewareSet } from "./middleware.ts"
@@ -34,7 +35,10 @@ const aroundOf = (entry: Entry, chain: ReadonlyArray<Inbound>, tracing: boolean)
   return (work, payload, endpoint, { trace }) => {
     const session = (endpoint as ServerSession).typed()
     const call: Call = { route: entry.name, kind: entry.route.kind, payload, session }
-    const wrapped = chain.reduceRight((next, middleware) => Effect.suspend(() => middleware(next, call)) as Work, work)
+    const wrapped = chain.reduceRight(
+      (next, middleware) => Effect.suspend(() => expectEffect(middleware(next, call), "An inbound middleware")) as Work,
+      work
+    )
     if (!tracing) return wrapped
     const parent = readTraceparent(trace)
     return Effect.withSpan(wrapped, entry.name, {
@@ -54,11 +58,6 @@ const keepingRequests =
     return around === undefined ? work : around(work, value, endpoint, payload)
   }
 
-export const builtIn = (entry: Entry, handler: Binding["handler"]): [string, Binding] => [
-  entry.name,
-  { entry, handler, context: undefined, stats: undefined, around: undefined, outbound: undefined }
-]
-
 /** Joins each route to its handler and middleware. Throws a ContractError for what is missing. */
 export const bindRoutes = (
   contract: Contract.Any,
@@ -67,8 +66,8 @@ export const bindRoutes = (
   tracing: boolean
 ): Map<string, Binding> => {
   const bindings = new Map([
-    builtIn(refreshEntry, (token, session) => (session as ServerSession).refresh(token as string)),
-    builtIn(timeEntry, () => Clock.currentTimeMillis)
+    bareBinding(refreshEntry, (token, session) => (session as ServerSession).refresh(token as string)),
+    bareBinding(timeEntry, () => Clock.currentTimeMillis)
   ])
   const merged = new Map<Context.Context<never>, Context.Context<never>>()
   for (const entry of tableOf(contract.server).values()) {

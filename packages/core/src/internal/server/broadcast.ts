@@ -1,8 +1,16 @@
 import * as Effect from "effect/Effect"
 import { BadData } from "../../../../wire/src/internal/dataCodec.ts"
 import type { Codec } from "../../Protocol.ts"
+import { type Frame, SharedFrame } from "../frames.ts"
 import type { Entry } from "../routeTable.ts"
 import type { ServerSession } from "./session.ts"
+
+type Encoded = Frame | BadData | undefined
+
+const encodeShared = (session: ServerSession, entry: Entry, value: unknown): Encoded => {
+  const frame = session.encodeCommand(entry, value)
+  return frame instanceof Uint8Array ? new SharedFrame(frame) : frame
+}
 
 export const unsendable = (entry: Entry, { message }: { readonly message: string }) =>
   Effect.die(new Error(`A push to ${JSON.stringify(entry.name)} cannot be sent: ${message}`))
@@ -25,11 +33,7 @@ const throughMiddleware = (
     { onSuccess: send, onFailure: () => Effect.void }
   )
 
-const pushNow = (
-  session: ServerSession,
-  entry: Entry,
-  frame: Uint8Array | BadData | undefined
-): Effect.Effect<void> => {
+const pushNow = (session: ServerSession, entry: Entry, frame: Encoded): Effect.Effect<void> => {
   if (frame instanceof BadData) return unsendable(entry, frame)
   session.sendPush(frame, entry)
   return Effect.void
@@ -50,11 +54,11 @@ export const both = (there: Effect.Effect<void> | undefined, here: Effect.Effect
 
 /** Pushes one value to sessions that each take it in their own time, and still encodes once for each codec. */
 export const sharedPush = (entry: Entry, value: unknown): ((session: ServerSession) => Effect.Effect<void>) => {
-  const frames = new Map<Codec, Uint8Array | BadData | undefined>()
+  const frames = new Map<Codec, Encoded>()
   return (session) => {
     const send = (final: unknown) => {
       if (final !== value) return pushNow(session, entry, session.encodeCommand(entry, final))
-      if (!frames.has(session.codec)) frames.set(session.codec, session.encodeCommand(entry, value))
+      if (!frames.has(session.codec)) frames.set(session.codec, encodeShared(session, entry, value))
       return pushNow(session, entry, frames.get(session.codec))
     }
     return session.host.middleware.outboundFor(entry.name)
@@ -65,13 +69,13 @@ export const sharedPush = (entry: Entry, value: unknown): ((session: ServerSessi
 
 /** Encodes once for each codec. A value that outbound middleware replaces is encoded for that session alone. */
 export const pushMany = (sessions: Iterable<ServerSession>, entry: Entry, value: unknown): Effect.Effect<void> => {
-  const frames = new Map<Codec, Uint8Array | BadData | undefined>()
+  const frames = new Map<Codec, Encoded>()
   let lastCodec: Codec | undefined
-  let lastFrame: Uint8Array | BadData | undefined
+  let lastFrame: Encoded
   const frameFor = (session: ServerSession) => {
     if (session.codec !== lastCodec) {
       lastCodec = session.codec
-      if (!frames.has(lastCodec)) frames.set(lastCodec, session.encodeCommand(entry, value))
+      if (!frames.has(lastCodec)) frames.set(lastCodec, encodeShared(session, entry, value))
       lastFrame = frames.get(lastCodec)
     }
     return lastFrame

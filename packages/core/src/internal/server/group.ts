@@ -5,6 +5,7 @@ import { BadData } from "../../../../wire/src/internal/dataCodec.ts"
 import type * as Contract from "../../Contract.ts"
 import type * as Groups from "../../Groups.ts"
 import type { HubState } from "../hub.ts"
+import { weigh } from "../memory.ts"
 import { type Entry, isCommand, routeMembers } from "../routeTable.ts"
 import { both, pushMany } from "./broadcast.ts"
 import type { Change } from "./elsewhere.ts"
@@ -28,7 +29,8 @@ export const leave = (hub: HubState, group: Group | undefined, session: ServerSe
   const member = group?.members.get(session)
   if (group === undefined || member === undefined) return
   group.members.delete(session)
-  session.groups?.delete(group)
+  session.memory.remove(session.groups!.get(group)!)
+  session.groups!.delete(group)
   if (group.members.size === 0) hub.groups.delete(group.name)
   hub.watchers.get(group.name)?.forEach((change) => change(member, undefined))
   hub.groupsElsewhere?.left(group.name, member.id)
@@ -51,7 +53,7 @@ const join = (
   }
   const { bounds, stats } = session.engine
   const group = hub.groups.get(name) ?? new Group(name)
-  const joined = (session.groups ??= new Set())
+  const joined = (session.groups ??= new Map())
   if (!joined.has(group) && joined.size >= bounds.maxGroups) {
     stats.hit("maxGroups")
     return Effect.fail(
@@ -59,7 +61,9 @@ const join = (
     )
   }
   hub.groups.set(name, group)
-  joined.add(group)
+  const weight = weigh([name, member])
+  session.memory.add(weight - (joined.get(group) ?? 0))
+  joined.set(group, weight)
   const before = group.members.get(session)
   group.members.set(session, member)
   hub.watchers.get(name)?.forEach((change) => change(before, member))

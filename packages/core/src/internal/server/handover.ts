@@ -1,6 +1,7 @@
 // Where a cluster comes in when a client claims a session that another node holds.
 import type * as Effect from "effect/Effect"
 import type { Disconnected } from "../../../../wire/src/Errors.ts"
+import { cost } from "../../../../wire/src/internal/heap.ts"
 import { Connection } from "../connection.ts"
 import type { Claim } from "../shardy/native.ts"
 import type { Socket } from "../socket.ts"
@@ -42,14 +43,14 @@ export class MovableConnection extends Connection {
     super.close(why, kick && !this.isRelayed)
   }
 
-  protected override split(chunks: ReadonlyArray<Uint8Array>): void {
+  protected override split(chunks: ReadonlyArray<Uint8Array>, most: number): Array<Uint8Array> {
     if (this.heard !== undefined) {
       for (const chunk of chunks) {
-        this.heardBytes += chunk.length + 64
+        this.heardBytes += chunk.length + cost.bytes
         this.heard.push(new Uint8Array(chunk))
       }
       if (this.heardBytes > 2 * this.engine.bounds.maxMessageSize + 65_536) this.heard = undefined
     }
-    super.split(chunks)
+    return super.split(chunks, most)
   }
 }

@@ -5,7 +5,8 @@ import * as References from "effect/References"
 import * as Scope from "effect/Scope"
 import type { Hooks } from "../../Lifecycle.ts"
 import { build, Contribution } from "../contribution.ts"
-import { system } from "./logging.ts"
+import { expectEffect } from "../returned.ts"
+import { quoted, system } from "./logging.ts"
 
 const orders = ["before", "own", "after"] as const
 
@@ -43,12 +44,46 @@ const names: Record<Name, true> = {
   onClose: true
 }
 
+// What those who come from Colyseus, Socket.IO or Shardy reach for.
+const insteadOf: Readonly<Record<string, string>> = {
+  onAuth: "Authenticator.layer, or onConnect",
+  onAuthenticate: "Authenticator.layer",
+  onCreate: "onListening, or a room's setup",
+  onStart: "onListening",
+  onListen: "onListening",
+  onConnection: "onConnect or onReady",
+  onJoin: "onReady, or a room's onJoin",
+  onLeave: "onDisconnect, or a room's onLeave",
+  onDrop: "onCut",
+  onReconnect: "onResume",
+  onMessage: "a handler, or Middleware.layerInbound",
+  onDispose: "onClose, or Effect.addFinalizer",
+  onShutdown: "onClose"
+}
+
+/** An object's keys, and those of its class. */
+const keysOf = (value: object | null): Array<string> =>
+  value === null || value === Object.prototype
+    ? []
+    : [...Object.getOwnPropertyNames(value), ...keysOf(Object.getPrototypeOf(value))]
+
+const strayHooks = (hooks: Hooks): Array<string> =>
+  keysOf(hooks)
+    .filter((key) => /^on[A-Z]/.test(key) && !Object.hasOwn(names, key))
+    .map(
+      (key) =>
+        `There is no hook ${quoted(key)}, so it will never run. Use ${insteadOf[key] ?? `one of ${Object.keys(names).join(", ")}`}`
+    )
+
 /** All hooks that a server was given, in the order they run. */
 export class HookSet {
+  /** A line for each hook whose name is not known. */
+  readonly warnings: ReadonlyArray<string>
   private readonly byName = new Map<string, Array<AnyHook>>()
 
   constructor(context: Context.Context<never>) {
     const all = registered.gather(context).toSorted((a, b) => orders.indexOf(a.order) - orders.indexOf(b.order))
+    this.warnings = all.flatMap(({ hooks }) => strayHooks(hooks))
     for (const { hooks, context: built } of all) {
       // A hook has its own Layer's services, as a handler does, but the scope and log tags of its occasion.
       const own = Context.omit(Scope.Scope, References.CurrentLogAnnotations)(built)
@@ -57,7 +92,7 @@ export class HookSet {
         if (hook === undefined) continue
         const withServices: AnyHook = (...args) =>
           Effect.updateContext(
-            Effect.suspend(() => hook(...args)),
+            Effect.suspend(() => expectEffect(hook(...args), `The ${name} hook`)),
             (current: Context.Context<never>) => Context.merge(current, own)
           )
         this.byName.set(name, [...(this.byName.get(name) ?? []), withServices])

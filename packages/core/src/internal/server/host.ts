@@ -15,13 +15,13 @@ import type { Peer } from "../../Transport.ts"
 import type { SecondLogin } from "../../Users.ts"
 import { Connection } from "../connection.ts"
 import { ContractError } from "../contract.ts"
-import type { Dispatcher } from "../dispatcher.ts"
 import { Engine } from "../engine.ts"
 import type { HubState } from "../hub.ts"
 import type { Bounds } from "../limits.ts"
 import { type Entry, isCommand, routeMembers } from "../routeTable.ts"
-import type { Socket } from "../socket.ts"
+import { inletOf, type Socket } from "../socket.ts"
 import type { Binding } from "../task.ts"
+import { TokenBucket } from "../tokenBucket.ts"
 import { Admission } from "./addresses.ts"
 import { serveConnection } from "./arrival.ts"
 import { CurrentAuthenticator, FallbackAuthenticator } from "./authenticator.ts"
@@ -33,6 +33,7 @@ import { debugGate, logAnnotations, quoted, type Subject, system } from "./loggi
 import { MiddlewareSet } from "./middleware.ts"
 import { Resumes } from "./resume.ts"
 import type { ServerSession } from "./session.ts"
+import { shed } from "./shedding.ts"
 
 export interface HostOptions {
   readonly bounds: Bounds
@@ -52,6 +53,7 @@ const faults = new Set<DisconnectReason>([
 // Sockets that were turned away and still wait for their kick to be read.
 const maxTurnedAway = 256
 const maxErrorHooks = 1024
+const warningsPerSecond = 5
 
 const anonymous = Effect.succeed<Identity<unknown>>({ principal: undefined })
 
@@ -83,19 +85,26 @@ export class Host {
   readonly sessions = new Set<ServerSession>()
   /** By id, those of `sessions` that a gateway forwards. The Hub lists only sessions whose clients it holds. */
   readonly shadows = new Map<string, Set<ServerSession>>()
-  /** The last commands of sessions whose peers have left. */
-  readonly leaving = new Set<Dispatcher>()
+  /** Sessions whose peers have left, while their last commands run. */
+  readonly leaving = new Set<ServerSession>()
   readonly urls: Array<string> = []
   /** Connections, and the cleanup of sessions: what a shutdown waits for. */
   readonly fibers = new Set<Fiber.Fiber<unknown, unknown>>()
   readonly pushFor: (session: ServerSession) => unknown
   readonly askFor: (session: ServerSession) => unknown
   phase: "ready" | "draining" | "closed" = "ready"
+  /** Every listener has started. */
+  started = false
+  /** A shutdown has begun. For `shutdownDelay` the phase is still "ready". */
+  stopping = false
   private readonly authenticator: CurrentAuthenticator["Service"] | undefined
   private readonly logsDebug: (connection: string) => boolean
   private readonly served = new WeakMap<Contract.Any, boolean>()
   private turnedAway = 0
   private errorHooks = 0
+  private readonly warnings: TokenBucket
+  private readonly defects: TokenBucket
+  private unlogged = 0
 
   /** Throws a ContractError if the Layers do not fit the contract. */
   constructor(contract: Contract.Any, context: Context.Context<never>, hub: HubState, options: HostOptions) {
@@ -104,7 +113,9 @@ export class Host {
     this.hub = hub
     this.options = options
     this.clock = Context.get(context, Clock.Clock)
-    this.engine = new Engine(context, options.bounds, Context.get(context, Pulse))
+    this.engine = new Engine(context, options.bounds, Context.get(context, Pulse), shed)
+    this.warnings = new TokenBucket(warningsPerSecond, this.engine.timers.now())
+    this.defects = new TokenBucket(warningsPerSecond, this.engine.timers.now())
     this.admission = new Admission(this.engine)
     this.hooks = new HookSet(context)
     this.middleware = new MiddlewareSet(contract, context)
@@ -140,7 +151,7 @@ export class Host {
   }
 
   accept(wire: Wire, socket: Socket): void {
-    if (socket.isClosed) return
+    if (inletOf(socket).isClosed) return
     const { host } = socket.peer.remoteAddress
     const why = this.phase === "ready" ? this.admission.enter(host) : new Disconnected({ reason: "ServerDown" })
     if (why !== undefined) return this.turnAway(wire, socket, why)
@@ -173,7 +184,9 @@ export class Host {
     const { stats } = this.engine
     stats.disconnected(why.reason)
     if (why.reason === "TooLarge") stats.hit("maxMessageSize")
-    this.debug(subject, () => `Closed with ${why.reason}: ${quoted(why.message)}`)
+    const text = () => `Closed with ${why.reason}: ${quoted(why.message)}`
+    if (faults.has(why.reason) || why.reason === "SessionLost") this.warn(subject, text)
+    else this.debug(subject, text)
     const hooks = faults.has(why.reason) ? this.hooks.notify("onError", why, subject.peer) : undefined
     if (hooks === undefined || this.errorHooks >= maxErrorHooks) return
     this.errorHooks++
@@ -186,6 +199,24 @@ export class Host {
   log(subject: Subject, effect: Effect.Effect<void>): Fiber.Fiber<void> {
     const annotations = logAnnotations(this.context, subject)
     return Effect.runForkWith(Context.add(this.context, References.CurrentLogAnnotations, annotations))(effect)
+  }
+
+  /** While a database is away, every handshake dies of it. */
+  mayLogDefect(): boolean {
+    return this.defects.take(this.engine.timers.now())
+  }
+
+  /** For what a peer can cause at will: past a rate it is only counted, and the next line says how many were. */
+  warn(subject: Subject | undefined, text: () => string): void {
+    if (!this.warnings.take(this.engine.timers.now())) {
+      this.unlogged++
+      return subject && this.debug(subject, text)
+    }
+    const skipped = this.unlogged === 0 ? "" : ` (${this.unlogged} such lines before it were left out)`
+    this.unlogged = 0
+    const line = system(Effect.logWarning(text() + skipped))
+    if (subject === undefined) Effect.runForkWith(this.context)(line)
+    else this.log(subject, line)
   }
 
   /** The text is not built unless the level is on. */

@@ -5,6 +5,7 @@ import type * as Contract from "../../Contract.ts"
 import type { Inbound, Message, Options, Outbound } from "../../Middleware.ts"
 import { ContractError } from "../contract.ts"
 import { build, type Buildable, Contribution } from "../contribution.ts"
+import { expectEffect } from "../returned.ts"
 
 interface Scoped<M> {
   readonly middleware: M
@@ -54,7 +55,7 @@ export class MiddlewareSet {
         Effect.reduce(
           chain,
           () => message.value,
-          (value, next) => next({ ...message, value })
+          (value, next) => expectEffect(next({ ...message, value }), "An outbound middleware")
         )
       )
     }

@@ -6,6 +6,7 @@ import type { Connection } from "../connection.ts"
 import type { Claim } from "../shardy/native.ts"
 import type { Timer } from "../timers.ts"
 import { addressKey, Tally } from "./addresses.ts"
+import { expired } from "./expiry.ts"
 import type { Host } from "./host.ts"
 import type { ServerSession } from "./session.ts"
 
@@ -27,6 +28,8 @@ export class Ticket {
   /** Sent to the client but not confirmed. A cut may have fallen on either side of it, so both tokens are good. */
   offered: string | undefined = undefined
   attempt = 0
+  /** The session's token has expired, and it waits for the client to come back with another. */
+  isExpired = false
   grace: Timer | undefined = undefined
 
   constructor(token: string, wire: Wire) {
@@ -63,14 +66,13 @@ export class Resumes {
     const lost = new Disconnected({ reason: "Lost", message: why.message })
     const { host } = session.remoteAddress
     const crowded =
-      this.waiting.total >= engine.bounds.maxConnections ||
-      this.waiting.count(addressKey(host)) >= admission.limitFor(host)
-    if (crowded || this.host.phase !== "ready") return session.end(lost)
+      this.waiting.total >= admission.capacity || this.waiting.count(addressKey(host)) >= admission.limitFor(host)
+    if (crowded || this.host.phase !== "ready") return session.end(session.ticket!.isExpired ? expired() : lost)
     session.outbox.detach()
     this.waiting.add(addressKey(host))
     session.ticket!.grace = engine.timers.after(engine.bounds.resumeGrace, () => {
       engine.stats.hit("resumeGrace")
-      session.end(lost)
+      session.end(session.ticket!.isExpired ? expired() : lost)
     })
     connection?.close(lost, false)
     this.announce(session, "Cut", hooks.notify("onCut", session.typed()))
@@ -117,6 +119,7 @@ export class Resumes {
     this.stopWaiting(session)
     ticket.token = ticket.offered!
     ticket.offered = undefined
+    ticket.isExpired = false
     session.peer = connection.socket.peer
     session.attach(connection, claim.received)
     this.host.engine.stats.resumed++

@@ -14,10 +14,11 @@ import type { Key, KickReason, Session } from "../../Session.ts"
 import type { Address, Peer } from "../../Transport.ts"
 import type { Connection } from "../connection.ts"
 import { Endpoint, type Terms } from "../endpoint.ts"
+import { bytesOf, type Frame } from "../frames.ts"
 import type { Entry } from "../routeTable.ts"
 import { isKick } from "../shardy/control.ts"
 import type { Binding } from "../task.ts"
-import type { Timer } from "../timers.ts"
+import { Expiry } from "./expiry.ts"
 import { type Group, leave } from "./group.ts"
 import type { Host } from "./host.ts"
 import { logAnnotations, quoted, system } from "./logging.ts"
@@ -37,8 +38,11 @@ export class ServerSession extends Endpoint {
   peer: Peer
   principal: unknown = undefined
   userId: string | undefined = undefined
-  groups: Set<Group> | undefined = undefined
+  /** With the memory that each membership takes. */
+  groups: Map<Group, number> | undefined = undefined
   ticket: Ticket | undefined = undefined
+  /** Whether the client can get itself a new token. */
+  renews = false
   /** By what each forwards. */
   relays: Map<object, Relay> | undefined = undefined
   /** Whom the last token named. `bind` may have changed `userId` since. */
@@ -46,7 +50,7 @@ export class ServerSession extends Endpoint {
   private began = false
   private ownScope: Scope.Closeable | undefined = undefined
   private state: Map<unknown, unknown> | undefined = undefined
-  private expiry: Timer | undefined = undefined
+  private expiry: Expiry | undefined = undefined
   private pusher: unknown = undefined
   private baseContext: Context.Context<never> | undefined = undefined
   private context: Context.Context<never> | undefined = undefined
@@ -132,16 +136,13 @@ export class ServerSession extends Endpoint {
   }
 
   identify({ principal, userId, expiresAt }: Identity<unknown>): void {
-    const { timers } = this.engine
     this.principal = principal
     this.tokenUserId = userId
     this.relays?.forEach((relay) => relay.identityChanged())
-    timers.cancel(this.expiry)
+    this.expiry?.cancel()
     if (expiresAt === undefined || this.ended !== undefined) return
     const left = DateTime.toEpochMillis(expiresAt) - this.host.clock.currentTimeMillisUnsafe()
-    this.expiry = timers.after(left, () =>
-      this.end(new Disconnected({ reason: "Expired", message: "The token expired" }))
-    )
+    this.expiry = new Expiry(this, left)
   }
 
   /** A token may only be replaced by one for the same user, and one for no user follows only its like. */
@@ -150,19 +151,19 @@ export class ServerSession extends Endpoint {
   }
 
   refresh(token: string): Effect.Effect<void, CallError> {
-    const unauthorized = (message: string) => Effect.fail(new CallError({ reason: "unauthorized", message }))
     return Effect.matchEffect(this.host.authenticate(token, this.peer), {
-      onFailure: ({ message }) => unauthorized(message),
+      onFailure: ({ message, retry }) =>
+        Effect.fail(new CallError({ reason: retry ? "unavailable" : "unauthorized", message })),
       onSuccess: (identity) =>
         this.accepts(identity)
           ? Effect.sync(() => this.identify(identity))
-          : unauthorized("The token is not for this session's user")
+          : Effect.fail(new CallError({ reason: "unauthorized", message: "The token is not for this session's user" }))
     })
   }
 
   /** A push has no caller to fail, so one that the peer cannot take ends the session rather than leave a gap. */
-  sendPush(frame: Uint8Array | undefined, entry: Entry): void {
-    if (this.datagrams?.send(frame, entry)) return
+  sendPush(frame: Frame | undefined, entry: Entry): void {
+    if (this.datagrams?.send(frame && bytesOf(frame), entry)) return
     const error = this.sendFrame(frame, entry.dropKey)
     if (error !== undefined && this.ended === undefined) {
       this.end(new Disconnected({ reason: "TooLarge", message: error.message }))
@@ -215,21 +216,23 @@ export class ServerSession extends Endpoint {
   }
 
   /** Takes effect at once. What runs users' code follows in a Fiber, since the caller may be amid a broadcast. */
-  end(why: Disconnected): void {
+  end(why: Disconnected, flush = why.reason !== "SlowConsumer" && why.reason !== "Lost"): void {
     if (this.ended !== undefined) return
     this.ended = why
-    const { host, outbox, engine } = this
+    const { host, outbox } = this
     const { connection } = outbox
     const peerLeft = why.reason === "Closed" || why.reason === "Lost"
     host.sessions.delete(this)
     this.unregister()
     host.resumes.ended(this, why)
     unbind(host.hub, this)
-    for (const group of this.groups ?? []) leave(host.hub, group, this)
-    engine.timers.cancel(this.expiry)
-    if (!peerLeft) this.dispatcher?.stop()
-    else if (this.dispatcher !== undefined) host.leaving.add(this.dispatcher)
-    outbox.close(why.reason !== "SlowConsumer" && why.reason !== "Lost")
+    for (const group of this.groups?.keys() ?? []) leave(host.hub, group, this)
+    this.expiry?.cancel()
+    if (!peerLeft) {
+      this.dispatcher?.stop()
+      this.memory.writeOff()
+    } else if (this.dispatcher !== undefined) host.leaving.add(this)
+    outbox.close(flush)
     connection?.close(why, !peerLeft)
     host.closed(this, why)
     if (this.began) host.track(this.run(Effect.andThen(Effect.yieldNow, this.release(why, peerLeft))))
@@ -251,7 +254,8 @@ export class ServerSession extends Endpoint {
         this.calls?.failAll(why)
         yield* host.withinCloseTimeout(dispatcher.awaitIdle())
         dispatcher.stop()
-        host.leaving.delete(dispatcher)
+        host.leaving.delete(this)
+        this.memory.writeOff()
         // A command that ended the wait with a kick may still be starting, and cannot be interrupted before that.
         yield* Effect.yieldNow
       }

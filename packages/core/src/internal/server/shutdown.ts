@@ -4,6 +4,7 @@ import { Disconnected } from "../../../../wire/src/Errors.ts"
 import type { HubState } from "../hub.ts"
 import type { Host } from "./host.ts"
 import { system } from "./logging.ts"
+import { hosts } from "./shedding.ts"
 
 type Deadline = "drainTimeout" | "shutdownTimeout"
 
@@ -11,21 +12,22 @@ type Deadline = "drainTimeout" | "shutdownTimeout"
 export const beforeShutdown = new WeakMap<HubState, Effect.Effect<void>>()
 
 const drain = (host: Host) =>
-  Effect.forEach(
-    [...Array.from(host.sessions, ({ dispatcher }) => dispatcher), ...host.leaving],
-    (dispatcher) => dispatcher?.awaitIdle() ?? Effect.void,
-    { discard: true }
-  )
+  Effect.forEach([...host.sessions, ...host.leaving], ({ dispatcher }) => dispatcher?.awaitIdle() ?? Effect.void, {
+    discard: true
+  })
 
 const awaitFibers = Effect.fnUntraced(function* (host: Host) {
   while (host.fibers.size > 0) yield* Fiber.awaitAll([...host.fibers])
 })
 
 /**
- * Ends a server within `shutdownTimeout` of `beforeShutdown`. Whatever has not finished by then is left behind rather
+ * Ends a server within `shutdownTimeout` of `shutdownDelay` and `beforeShutdown`. Whatever has not finished by then is left behind rather
  * than interrupted, because interrupting a finalizer would mean waiting for it.
  */
 export const shutDown = Effect.fnUntraced(function* (host: Host, stopListening: Effect.Effect<void>) {
+  host.stopping = true
+  // A balancer takes a while to notice that this server is not ready, and sends it clients until then.
+  if (host.engine.bounds.shutdownDelay > 0 && host.started) yield* Effect.sleep(host.engine.bounds.shutdownDelay)
   if (host.engine.bounds.drainTimeout > 0) yield* beforeShutdown.get(host.hub) ?? Effect.void
   const { engine } = host
   const { timers, bounds, stats } = engine
@@ -43,7 +45,7 @@ export const shutDown = Effect.fnUntraced(function* (host: Host, stopListening: 
 
   host.phase = "closed"
   for (const session of host.sessions) session.end(why)
-  for (const dispatcher of host.leaving) dispatcher.stop()
+  for (const { dispatcher } of host.leaving) dispatcher?.stop()
   for (const connection of engine.connections) connection.close(why, true)
   yield* inTime("shutdownTimeout", awaitFibers(host))
   if (host.fibers.size > 0)
@@ -52,4 +54,5 @@ export const shutDown = Effect.fnUntraced(function* (host: Host, stopListening: 
   yield* inTime("shutdownTimeout", engine.awaitReleased())
   engine.stop()
   host.hub.hosts.delete(host)
+  hosts.delete(host)
 })

@@ -14,6 +14,7 @@ import { listeners, wireMaker } from "../listeners.ts"
 import { reachableContext } from "./bindings.ts"
 import { compileSchemas } from "./compile.ts"
 import { Host } from "./host.ts"
+import { hosts } from "./shedding.ts"
 import { shutDown } from "./shutdown.ts"
 import { system } from "./logging.ts"
 
@@ -31,9 +32,16 @@ const acceptorOf = (host: Host, wire: Wire): HostAcceptor => {
     handshakeTimeout,
     maxConnections,
     maxConnectionsPerAddress: (address) => host.admission.limitFor(address),
-    refused: (limit) => host.engine.stats.hit(limit)
+    refused: (limit) => {
+      host.engine.stats.hit(limit)
+      host.warn(undefined, () => `A listener dropped a connection at the limit ${limit}`)
+    }
   }
 }
+
+const noTransport =
+  "This server has no Transport, so no client can reach it. Provide one to Server.layer, " +
+  'such as NodeTransport.layer("ws://:3000") or Settings.layer() from "fiberwire/node"'
 
 export const start = Effect.fnUntraced(function* (contract: Contract.Any, options: Options) {
   const hub = yield* hubState
@@ -49,6 +57,7 @@ export const start = Effect.fnUntraced(function* (contract: Contract.Any, option
     }
   })
   hub.hosts.add(host)
+  hosts.add(host)
   compileSchemas(contract)
 
   // Forked before the shutdown is registered, so that the pulse runs until the shutdown has ended.
@@ -64,6 +73,9 @@ export const start = Effect.fnUntraced(function* (contract: Contract.Any, option
     )
     host.urls.push(url)
   }
+  host.started = true
+  if (host.urls.length === 0) yield* system(Effect.logWarning(noTransport))
+  for (const warning of host.hooks.warnings) yield* system(Effect.logWarning(warning))
   for (const url of host.urls) {
     yield* system(Effect.logInfo(`Listening on ${url}`))
     yield* host.hooks.notify("onListening", url) ?? Effect.void

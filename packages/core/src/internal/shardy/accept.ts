@@ -28,7 +28,7 @@ export const acceptWith = (setup: Setup): Wire["accept"] => {
   return Effect.fnUntraced(function* (link: ServerLink & Partial<native.NativeServerLink>) {
     const handshake = yield* expect(link, block.Type.Handshake)
     const offer = setup.mayGoNative && link.answer ? native.readOffer(handshake) : undefined
-    if (offer) link.goNative?.()
+    if (offer) link.goNative?.(offer)
     const token = yield* validated(validator.verifyHandshake(handshake))
     yield* link.authenticate(token ?? undefined)
     let body = yield* validated(validator.makeAcknowledgement(handshake))

@@ -41,8 +41,8 @@ const kicks = new WeakMap<Disconnected, "plain" | "native">()
 /** Whether the peer said so, as opposed to this end concluding it. */
 export const isKick = (why: Disconnected): boolean => kicks.has(why)
 
-/** The kick of a server that heard no handshake, and so could not know that the client was native. */
-export const isPlainTimeout = (why: Disconnected): boolean => why.reason === "Timeout" && kicks.get(why) === "plain"
+/** From a native server, this is the kick of one that had read no handshake: it was full, or heard nothing in time. */
+export const isPlainKick = (why: Disconnected): boolean => kicks.get(why) === "plain"
 
 export const readKick = (frame: Uint8Array): Disconnected => {
   const [digit, name, ...words] = new TextDecoder().decode(block.bodyOf(frame).subarray(0, 4 * maxKickText)).split(" ")

@@ -41,7 +41,9 @@ export const setUp = Effect.fnUntraced(function* (
   }
 })
 
-export const refusal = ({ message }: Refused): Disconnected => new Disconnected({ reason: "Handshake", message })
+/** A client tries again after Overloaded, and gives up after Handshake. */
+export const refusal = ({ message, retry }: Refused): Disconnected =>
+  new Disconnected({ reason: retry ? "Overloaded" : "Handshake", message })
 
 export const validated = <A>(step: Effect.Effect<A, Refused>) => Effect.mapError(step, refusal)
 
@@ -51,7 +53,8 @@ export const expect = Effect.fnUntraced(function* (link: Link, expected: block.T
     const type = block.typeOf(frame)
     if (type === expected) return block.bodyOf(frame)
     if (type === block.Type.Kick) return yield* readKick(frame)
-    if (type !== block.Type.Heartbeat) {
+    // As in Shardy, whose Bot does not wait for the handshake before it sends.
+    if (type !== block.Type.Heartbeat && type !== block.Type.Data) {
       return yield* new Disconnected({ reason: "Handshake", message: "A block came out of turn in the handshake" })
     }
   }

@@ -32,6 +32,8 @@ const Offer = /* @__PURE__ */ (() =>
     /** Of the contract's outline. If the server's differs, it sends its outline for the client to compare. */
     fingerprint: Schema.optional(Schema.Number),
     resumable: Schema.Boolean,
+    /** The client can get itself a new token, and may be asked for one. */
+    renews: Schema.optional(Schema.Boolean),
     claim: Schema.optional(Claim)
   }))()
 export type Offer = typeof Offer.Type
@@ -53,13 +55,13 @@ export type Answer = typeof Answer.Type
 export const nativeVersion = 1
 
 /** The parts of an offer and an answer that concern the session, not the wire. */
-export type SessionOffer = Pick<Offer, "maxMessageSize" | "resumable" | "claim">
+export type SessionOffer = Pick<Offer, "maxMessageSize" | "resumable" | "renews" | "claim">
 export type SessionAnswer = Pick<Answer, "session" | "maxMessageSize" | "tracing" | "resume">
 
 /** What the Links of this runtime have beyond the public ones. */
 export interface NativeServerLink {
   /** From here on the peer can read native kicks and heartbeats. */
-  readonly goNative: () => void
+  readonly goNative: (offer: SessionOffer) => void
   readonly answer: (offer: SessionOffer) => Effect.Effect<SessionAnswer, Disconnected>
 }
 

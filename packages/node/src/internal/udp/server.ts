@@ -4,7 +4,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import * as Scope from "effect/Scope"
-import { builtIn } from "../../../../core/src/internal/server/bindings.ts"
+import { bareBinding } from "../../../../core/src/internal/task.ts"
 import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
 import type { HostAcceptor } from "../../../../core/src/internal/server/start.ts"
 import { TokenBucket } from "../../../../core/src/internal/tokenBucket.ts"
@@ -108,7 +108,7 @@ export const listen = Effect.fnUntraced(function* (acceptor: Acceptor, options: 
   socket.on("message", (bytes, from) => bindings.receive(bytes, from))
   yield* Effect.addFinalizer(() => Effect.sync(() => bindings.close()))
   host.bindings.set(
-    ...builtIn(bindEntry, (asked, session) =>
+    ...bareBinding(bindEntry, (asked, session) =>
       bindings.grant(session as ServerSession, (asked as { readonly version: number }).version)
     )
   )
