@@ -1,11 +1,10 @@
 // This node's seats that wait for a place, which any node may be the one to give.
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import type { Refusal } from "../../../../rooms/src/internal/matchmaking/directory.ts"
 import type { SeatLink } from "../../../../rooms/src/internal/room/link.ts"
 import type { ClusterNode } from "../clusterNode.ts"
-import { read, unavailable } from "./failures.ts"
+import { unavailable } from "./failures.ts"
 import type { Applicant, MessageOf } from "./messages.ts"
 import type { Peer } from "./peer.ts"
 import { RemotePlace } from "./remotePlace.ts"
@@ -66,9 +65,9 @@ export class Applicants {
   placed(peer: Peer, message: MessageOf<"placed">): void {
     const { seat } = message
     const waiting = this.waiting.get(seat)
-    const settings = waiting && Effect.runSyncExit(read<object>(waiting.type.settings, message.settings))
-    if (!waiting || !settings || Exit.isFailure(settings)) return peer.tell({ is: "leave", seat, why: "Left" })
-    waiting.link.placed(new RemotePlace(waiting.type, peer, waiting.link, message, settings.value))
+    const settings = waiting && peer.settings.hold(waiting.type, message)
+    if (!waiting || !settings) return peer.tell({ is: "leave", seat, why: "Left" })
+    waiting.link.placed(new RemotePlace(waiting.type, peer, waiting.link, message, settings))
     this.settle(seat, message.room)
   }
 }

@@ -1,6 +1,8 @@
 // Messages between two leases, in order and once each. What the broker loses is sent again.
+import { Account } from "../../../../core/src/internal/memory.ts"
 import type { Timer, Timers } from "../../../../core/src/internal/timers.ts"
-import { randomHex } from "../../../../wire/src/internal/bytes.ts"
+import { detach, randomHex } from "../../../../wire/src/internal/bytes.ts"
+import { cost } from "../../../../wire/src/internal/heap.ts"
 import type { Packet, Payload } from "./messages.ts"
 
 const tickMillis = 250
@@ -8,7 +10,7 @@ const tickMillis = 250
 const silentTicks = 8
 const packetBytes = 256 * 1024
 // Counted for each message, so that small ones fill the backlog too.
-const overhead = 64
+const overhead = cost.bytes
 
 export interface ChannelOwner {
   transmit(packet: Payload): void
@@ -21,15 +23,17 @@ export interface ChannelOwner {
 }
 
 export class Channel {
-  /** Bytes that the other node has not confirmed. */
-  backlog = 0
+  /** How many messages it has confirmed. */
+  confirmed = 0
   isSilent = false
   private readonly end = randomHex(6)
   private readonly timers: Timers
   private readonly owner: ChannelOwner
   private readonly unconfirmed: Array<Uint8Array> = []
+  private readonly memory = new Account()
+  /** The messages before this one are out of their slabs. */
+  private detached = 0
   private otherEnd: string | null = null
-  private confirmed = 0
   private sent = 0
   private received = 0
   private bytesToConfirm = 0
@@ -46,16 +50,26 @@ export class Channel {
     this.owner = owner
   }
 
+  /** The memory of what the other node has not confirmed. */
+  get backlog(): number {
+    return this.memory.bytes
+  }
+
   /** Whether an answer is overdue. */
   get isLagging(): boolean {
     return this.quietTicks >= 2
+  }
+
+  /** How many messages it has been given. */
+  get count(): number {
+    return this.confirmed + this.unconfirmed.length
   }
 
   /** Messages sent in one go share a packet. */
   send(message: Uint8Array): void {
     if (this.isClosed) return
     this.unconfirmed.push(message)
-    this.backlog += message.length + overhead
+    this.memory.add(message.length + overhead)
     this.flushSoon()
     this.keepTicking()
   }
@@ -93,9 +107,13 @@ export class Channel {
     this.transmit([], "probe")
   }
 
+  keepTicking(): void {
+    if (!this.isClosed) this.timer ??= this.timers.after(tickMillis, () => this.tick())
+  }
+
   flush(): void {
     this.flushDue = false
-    while (this.sent < this.confirmed + this.unconfirmed.length) {
+    while (this.sent < this.count) {
       const from = this.sent - this.confirmed
       let to = from
       for (let size = 0; to < this.unconfirmed.length; to++) {
@@ -110,13 +128,14 @@ export class Channel {
   close(): void {
     this.isClosed = true
     this.unconfirmed.length = 0
+    this.memory.remove(this.backlog)
     this.timers.cancel(this.timer)
   }
 
   private confirm(ack: number): void {
     if (ack <= this.confirmed) return
     const done = this.unconfirmed.splice(0, ack - this.confirmed)
-    for (const message of done) this.backlog -= message.length + overhead
+    for (const message of done) this.memory.remove(message.length + overhead)
     this.confirmed += done.length
     this.sent = Math.max(this.sent, this.confirmed)
   }
@@ -135,18 +154,24 @@ export class Channel {
     queueMicrotask(() => this.flush())
   }
 
-  private keepTicking(): void {
-    if (!this.isClosed) this.timer ??= this.timers.after(tickMillis, () => this.tick())
-  }
-
   private tick(): void {
     this.timer = undefined
     this.hasResent = false
     if (this.unconfirmed.length > 0 || this.isSilent || this.owner.isWaiting()) {
       this.keepTicking()
+      if (this.quietTicks > 0) this.detachBacklog()
       if (++this.quietTicks >= silentTicks) this.setSilent(true)
       this.probe()
     } else if (this.bytesToConfirm > 0) this.transmit([], null)
+  }
+
+  // A small message that waits through an outage would keep a whole slab alive.
+  private detachBacklog(): void {
+    const { unconfirmed } = this
+    for (let i = Math.max(0, this.detached - this.confirmed); i < unconfirmed.length; i++) {
+      unconfirmed[i] = detach(unconfirmed[i]!)
+    }
+    this.detached = this.count
   }
 
   private setSilent(isSilent: boolean): void {

@@ -1,9 +1,11 @@
 // Where the rooms of one type are in a cluster. Nothing is copied: each node is asked about its own.
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import { weigh } from "../../../../core/src/internal/memory.ts"
 import type { Directory, Refusal, Search } from "../../../../rooms/src/internal/matchmaking/directory.ts"
 import type { LocalRooms } from "../../../../rooms/src/internal/matchmaking/local.ts"
 import { RatingQueue, type Ticket } from "../../../../rooms/src/internal/matchmaking/ratingQueue.ts"
+import { noMemory, Share } from "../../../../rooms/src/internal/room/allowance.ts"
 import type { SeatLink } from "../../../../rooms/src/internal/room/link.ts"
 import { nodeOfRoom, type Plan } from "../../../../rooms/src/internal/room/live.ts"
 import { roomError } from "../../../../rooms/src/internal/room/messages.ts"
@@ -18,6 +20,9 @@ import { RoomType } from "./roomType.ts"
 import { Turns } from "./turns.ts"
 
 type Placing = Effect.Effect<string, Refusal>
+
+// No room has a longer id, so other nodes are spared it.
+const maxIdLength = 1024
 
 const ask = (peer: Peer, message: Message) => Effect.suspend(() => Effect.mapError(peer.request(message), refusalOf))
 
@@ -50,6 +55,7 @@ export class ClusterDirectory implements Directory {
       const { home, type } = this
       const id = nodeOfRoom(room)
       home.fence()
+      if (room.length > maxIdLength) return Effect.fail(roomError("NotFound"))
       if (id === home.node.hub.node || this.local.rooms.has(room)) return this.local.reserve(room, seat)
       // A room that was opened before its node joined the cluster has an id that names no node.
       const owners = id === undefined ? this.others() : home.peersCalled(id)
@@ -94,7 +100,7 @@ export class ClusterDirectory implements Directory {
   /** The nodes that can be reached, or what they take, may have changed. */
   review(): void {
     const { matcher } = this
-    this.listings.changed()
+    this.local.liveLists.changed()
     if (matcher === undefined || matcher.at === this.findMatcher()) return
     this.matcher = undefined
     Deferred.doneUnsafe(matcher.moved, Effect.void)
@@ -113,10 +119,19 @@ export class ClusterDirectory implements Directory {
           link === undefined ? Effect.fail(roomError("Cancelled")) : this.local.reserve(message.room, link)
         )
       case "queue":
-        return Effect.flatMap(this.type.readPlan(message.plan), (plan) =>
-          this.pool.wait({ key: message.key, plan, rating: message.rating, seat: message.applicant }, message.waited)
-        )
+        return Effect.flatMap(this.type.readPlan(message.plan), (plan) => this.waitHere(plan, message))
     }
+  }
+
+  private waitHere(plan: Plan, { key, rating, applicant, waited }: MessageOf<"queue">): Effect.Effect<void, Refusal> {
+    const ticket = { key, plan, rating, seat: applicant }
+    const weight = weigh(ticket)
+    if (!this.local.kind.allowance.admits(weight)) return Effect.fail(noMemory())
+    return Effect.acquireUseRelease(
+      Effect.sync(() => new Share(weight)),
+      () => this.pool.wait(ticket, waited),
+      (share) => Effect.sync(() => share.close())
+    )
   }
 
   private others(): Array<Peer> {

@@ -2,20 +2,27 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type { LocalRooms } from "../../../../rooms/src/internal/matchmaking/local.ts"
+import type { LiveRoom } from "../../../../rooms/src/internal/room/live.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 
 // For `onLeave` and the finalizers. Rooms that take longer are left to the shutdown.
 const closeWait = 2000
 
+// A room that has ended may never tell of a member whose `onLeave` hangs.
+const isOccupied = (room: LiveRoom) => room.listing.members > 0 && !room.hasEnded
+
 const deserted = ({ rooms, watchers }: LocalRooms) =>
   Effect.callback<void>((resume) => {
-    const check = () => {
-      for (const room of rooms.values()) if (room.listing.members > 0) return
+    const occupied = new Set([...rooms.values()].filter(isOccupied))
+    if (occupied.size === 0) return resume(Effect.void)
+    const check = (room: LiveRoom) => {
+      if (isOccupied(room)) occupied.add(room)
+      else occupied.delete(room)
+      if (occupied.size > 0) return
       watchers.delete(check)
       resume(Effect.void)
     }
     watchers.add(check)
-    check()
     return Effect.sync(() => void watchers.delete(check))
   })
 

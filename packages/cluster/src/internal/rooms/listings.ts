@@ -1,8 +1,8 @@
 // The cluster's list of the rooms of one type, and word of its changes.
 import * as Effect from "effect/Effect"
-import * as Fiber from "effect/Fiber"
 import type { Timer } from "../../../../core/src/internal/timers.ts"
-import type { Search } from "../../../../rooms/src/internal/matchmaking/directory.ts"
+import type { Listings as List, Search } from "../../../../rooms/src/internal/matchmaking/directory.ts"
+import { Filter } from "../../../../rooms/src/internal/matchmaking/filter.ts"
 import type { LocalRooms } from "../../../../rooms/src/internal/matchmaking/local.ts"
 import type { LiveRoom } from "../../../../rooms/src/internal/room/live.ts"
 import type * as Room from "../../../../rooms/src/Room.ts"
@@ -13,22 +13,17 @@ import type { Peer, Served } from "./peer.ts"
 import type { RoomNode } from "./roomNode.ts"
 import type { RoomType } from "./roomType.ts"
 
-type List = ReadonlyArray<Room.Listing<object>>
-
 interface Dated {
   readonly listing: Room.Listing<object>
   readonly createdAt: number
 }
 
 const noticeMillis = 50
-const maxShared = 256
 
 export class Listings {
   private readonly home: RoomNode
   private readonly local: LocalRooms
   private readonly type: RoomType
-  /** What live lists have been told since the last change, so that a thousand of them cost one round of questions. */
-  private readonly shared = new Map<string, Fiber.Fiber<List>>()
   private readonly unsubscribe: () => void
   private notice: Timer | undefined = undefined
 
@@ -38,33 +33,34 @@ export class Listings {
     this.home = home
     this.local = local
     this.type = type
-    this.unsubscribe = backplane.subscribe(this.subject, ({ data }) => void (data.join() === own || this.changed()))
+    this.unsubscribe = backplane.subscribe(
+      this.subject,
+      ({ data }) => void (data.join() === own || local.liveLists.changed())
+    )
     local.watchers.add(this.watcher)
   }
 
+  /** A node that does not answer is left out. */
   list(search: Search): Effect.Effect<List> {
     return Effect.suspend(() => {
-      const given = Object.entries(search.filter).filter(([, value]) => value !== undefined)
-      const filter = write(this.entry.payload, { filter: Object.fromEntries(given) })
-      if (!search.live) return this.gather(search, filter)
-      const key = `${search.limit} ${filter.join()}`
-      const fiber = this.shared.get(key) ?? Effect.runForkWith(this.home.node.context)(this.gather(search, filter))
-      if (this.shared.size < maxShared) this.shared.set(key, fiber)
-      return Fiber.join(fiber)
+      const peers = this.home.hosts(this.type.name)
+      const filter = write(this.entry.payload, { filter: search.filter.fields })
+      const answers = Effect.forEach(peers, (peer) => this.ask(peer, search, filter), { concurrency: "unbounded" })
+      return Effect.map(answers, (lists) =>
+        [...this.own(search), ...lists.flat()]
+          .sort((a, b) => a.createdAt - b.createdAt || (a.listing.id < b.listing.id ? -1 : 1))
+          .slice(0, search.limit)
+          .map(({ listing }) => listing)
+      )
     })
   }
 
   serve({ filter, limit, openExcept }: MessageOf<"list">): Served {
     return Effect.map(read<Room.Query<object>>(this.entry.payload, filter), ({ filter = {} }) => {
-      const rooms = this.own({ filter, limit, openExcept: openExcept ?? undefined })
+      const rooms = this.own({ filter: new Filter(filter), limit, openExcept: openExcept ?? undefined })
       const listings = rooms.map(({ listing }) => listing)
       return { listings: write(this.entry.success, listings), createdAt: rooms.map(({ createdAt }) => createdAt) }
     })
-  }
-
-  changed(): void {
-    this.shared.clear()
-    this.local.listChanged()
   }
 
   /** Tells the other nodes, soon, that this node's rooms have changed. */
@@ -91,34 +87,23 @@ export class Listings {
   }
 
   private readonly watcher = (room: LiveRoom): void => {
-    if (room.isPrivate) return
-    this.shared.clear()
-    this.announce()
+    if (!room.isPrivate) this.announce()
   }
 
   private own(search: Search): ReadonlyArray<Dated> {
-    return this.home.isOpen ? this.local.find(search) : []
+    const rooms = this.home.isOpen ? this.local.catalog.find(search) : []
+    return rooms.map(({ listing, createdAt }) => ({ listing, createdAt }))
   }
 
-  /** A node that does not answer is left out. */
-  private gather(search: Search, filter: Uint8Array): Effect.Effect<List> {
-    const { limit, openExcept = null } = search
-    const type = this.type.name
-    const listOf = (peer: Peer) =>
-      Effect.suspend(() => peer.request({ is: "list", type, filter, limit, openExcept })).pipe(
-        Effect.map(parseListed),
-        Effect.flatMap((reply) =>
-          Effect.map(read<List>(this.entry.success, reply?.listings), (listings) =>
-            listings.map((listing, index): Dated => ({ listing, createdAt: reply?.createdAt[index] ?? 0 }))
-          )
-        ),
-        Effect.orElseSucceed(() => [])
-      )
-    return Effect.map(Effect.forEach(this.home.hosts(type), listOf, { concurrency: "unbounded" }), (lists) =>
-      [...this.own(search), ...lists.flat()]
-        .sort((a, b) => a.createdAt - b.createdAt || (a.listing.id < b.listing.id ? -1 : 1))
-        .slice(0, limit)
-        .map(({ listing }) => listing)
+  private ask(peer: Peer, { limit, openExcept }: Search, filter: Uint8Array): Effect.Effect<ReadonlyArray<Dated>> {
+    return peer.request({ is: "list", type: this.type.name, filter, limit, openExcept: openExcept ?? null }).pipe(
+      Effect.map(parseListed),
+      Effect.flatMap((reply) =>
+        Effect.map(read<List>(this.entry.success, reply?.listings), (listings) =>
+          listings.map((listing, index): Dated => ({ listing, createdAt: reply?.createdAt[index] ?? 0 }))
+        )
+      ),
+      Effect.orElseSucceed(() => [])
     )
   }
 }

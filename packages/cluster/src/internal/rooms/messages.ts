@@ -93,5 +93,7 @@ export const unpack = (bytes: Uint8Array): unknown => {
 export const parsePacket = parser(Packet)
 /** A request's number, or 0 if no reply is wanted, and the message. */
 export const parseEnvelope = parser(Schema.Tuple([Int, Schema.Unknown]))
+/** Packed, the number 0 is one byte, after that of the pair. */
+export const isRequest = (envelope: Uint8Array): boolean => envelope[1] !== 0
 export const parseMessage = parser(Message)
 export const parseListed = parser(Struct({ listings: Bytes, createdAt: List(Schema.Finite) }))

@@ -4,10 +4,22 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import { system } from "../../../../core/src/internal/server/logging.ts"
+import { detach } from "../../../../wire/src/internal/bytes.ts"
 import type { ClusterNode } from "../clusterNode.ts"
+import { CatchUp } from "./catchUp.ts"
 import { Channel, type ChannelOwner } from "./channel.ts"
 import { failureOf, type Fault, faultOf, unavailable } from "./failures.ts"
-import { type Message, pack, type Packet, type Payload, parseEnvelope, parseMessage, unpack } from "./messages.ts"
+import { FarSettings } from "./farSettings.ts"
+import {
+  isRequest,
+  type Message,
+  pack,
+  type Packet,
+  type Payload,
+  parseEnvelope,
+  parseMessage,
+  unpack
+} from "./messages.ts"
 import type { RemotePlace } from "./remotePlace.ts"
 import type { RemoteSeat } from "./remoteSeat.ts"
 
@@ -34,8 +46,8 @@ export class Peer implements ChannelOwner {
   readonly seats = new Map<number, RemoteSeat>()
   /** This node's sessions in its rooms, by this node's numbers. */
   readonly places = new Map<number, RemotePlace>()
-  /** Seats whose state was skipped. */
-  readonly behind = new Set<RemoteSeat>()
+  readonly settings = new FarSettings()
+  readonly catchUp: CatchUp
   /** Rooms that this node has asked it to create. */
   placed = 0
   private readonly node: ClusterNode
@@ -51,6 +63,7 @@ export class Peer implements ChannelOwner {
     this.id = id
     this.lease = lease
     this.channel = new Channel(node.timers, this)
+    this.catchUp = new CatchUp(this.channel)
   }
 
   get isReachable(): boolean {
@@ -58,7 +71,7 @@ export class Peer implements ChannelOwner {
   }
 
   get isCongested(): boolean {
-    return this.channel.backlog > congestedBytes
+    return this.queued > congestedBytes
   }
 
   get isLagging(): boolean {
@@ -67,6 +80,11 @@ export class Peer implements ChannelOwner {
 
   get isFull(): boolean {
     return this.channel.backlog > fullBytes
+  }
+
+  /** What is unconfirmed, apart from large snapshots. */
+  private get queued(): number {
+    return this.channel.backlog - this.catchUp.bytes
   }
 
   tell(message: Message): void {
@@ -85,10 +103,7 @@ export class Peer implements ChannelOwner {
 
   accept(packet: Packet): void {
     this.channel.accept(packet)
-    if (this.behind.size === 0 || this.channel.backlog > congestedBytes / 2) return
-    const behind = [...this.behind]
-    this.behind.clear()
-    for (const seat of behind) seat.place?.resync()
+    if (this.catchUp.isWaiting && this.queued <= congestedBytes / 2) this.catchUp.proceed()
   }
 
   failRequests(): void {
@@ -112,7 +127,7 @@ export class Peer implements ChannelOwner {
   }
 
   isWaiting(): boolean {
-    return this.pending.size > 0
+    return this.pending.size > 0 || this.catchUp.isWaiting
   }
 
   silenceChanged(): void {
@@ -125,7 +140,8 @@ export class Peer implements ChannelOwner {
   }
 
   receive(bytes: Uint8Array): void {
-    const [request = 0, body] = parseEnvelope(unpack(bytes)) ?? []
+    // A request may wait long, and the bytes in it must not keep their whole packet alive.
+    const [request = 0, body] = parseEnvelope(unpack(isRequest(bytes) ? detach(bytes) : bytes)) ?? []
     const message = parseMessage(body)
     if (message?.is === "cancel") return this.serving.get(message.request)?.interruptUnsafe()
     if (message?.is === "reply") {
@@ -147,6 +163,9 @@ export class Peer implements ChannelOwner {
     this.serving.set(request, fiber)
     fiber.addObserver((exit) => {
       this.serving.delete(request)
+      if (exit._tag === "Success" && this.isFull) {
+        return this.tell({ is: "reply", to: request, value: null, failure: failureOf(Cause.fail(unreachable())) })
+      }
       if (exit._tag === "Success") {
         return this.tell({ is: "reply", to: request, value: exit.value ?? null, failure: null })
       }

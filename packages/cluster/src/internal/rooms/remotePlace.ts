@@ -12,6 +12,8 @@ import type { RoomType } from "./roomType.ts"
 
 // Pushes that wait behind one that outbound middleware holds up.
 const maxWaitingPushes = 1024
+// The memory of the fiber that each waits in.
+const pushOverhead = 1024
 
 export class RemotePlace implements Place {
   readonly roomId: string
@@ -59,7 +61,7 @@ export class RemotePlace implements Place {
 
   leave(why: "Left" | "Disconnected"): Effect.Effect<void> {
     const { peer, seat } = this
-    if (!peer.places.delete(seat)) return Effect.void
+    if (!this.forget()) return Effect.void
     if (peer.isReachable) return Effect.ignore(peer.request({ is: "leave", seat, why }))
     peer.tell({ is: "leave", seat, why })
     return Effect.void
@@ -73,11 +75,16 @@ export class RemotePlace implements Place {
       return this.inOrder(
         Effect.flatMap(this.type.readPush(entry, data), (push) =>
           link.session === undefined ? Effect.void : push(link.session)
-        )
+        ),
+        data.length
       )
     }
     this.leave("Disconnected")
     this.link.closed({ roomId: this.roomId, reason: "Kicked", message: "This session fell too far behind the room" })
+  }
+
+  state({ data }: MessageOf<"state">): void {
+    this.link.state(this.type.readState(data))
   }
 
   ask({ route, data, timeout }: MessageOf<"ask">): Effect.Effect<unknown, Fault> {
@@ -89,7 +96,7 @@ export class RemotePlace implements Place {
   }
 
   closed(why: Room.Left): void {
-    this.peer.places.delete(this.seat)
+    this.forget()
     this.inOrder(Effect.sync(() => this.link.closed(why)))
   }
 
@@ -98,13 +105,24 @@ export class RemotePlace implements Place {
     if (this.hasEntered) this.closed({ roomId: this.roomId, reason: "Crashed", message })
   }
 
-  private inOrder(send: Effect.Effect<void, CallError>): void {
+  private forget(): boolean {
+    if (!this.peer.places.delete(this.seat)) return false
+    this.peer.settings.release(this.roomId)
+    return true
+  }
+
+  private inOrder(send: Effect.Effect<void, CallError>, size = 0): void {
     const { lastPush } = this
     const isFree = lastPush === undefined || lastPush.pollUnsafe() !== undefined
     const logged = Effect.catchCause(send, (cause) => system(Effect.logError("A room's push failed", cause)))
+    const memory = this.link.session?.memory
     this.waitingPushes++
+    memory?.add(size + pushOverhead)
     this.lastPush = Effect.runForkWith(this.type.kind.context)(
-      Effect.map(isFree ? logged : Effect.andThen(Fiber.await(lastPush), logged), () => this.waitingPushes--)
+      Effect.map(isFree ? logged : Effect.andThen(Fiber.await(lastPush), logged), () => {
+        this.waitingPushes--
+        memory?.remove(size + pushOverhead)
+      })
     )
   }
 }

@@ -1,9 +1,13 @@
 // A session of another node, as the room that it sits in sees it.
+import * as Deferred from "effect/Deferred"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import { weigh } from "../../../../core/src/internal/memory.ts"
 import type { Entry } from "../../../../core/src/internal/routeTable.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import type { Place, SeatLink } from "../../../../rooms/src/internal/room/link.ts"
+import { roomError } from "../../../../rooms/src/internal/room/messages.ts"
+import { isSnapshot, maxStateSize, stateTooLarge } from "../../../../rooms/src/internal/room/stateMessages.ts"
 import type * as Room from "../../../../rooms/src/Room.ts"
 import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import { type Fault, read, readOutcome, write, writeErrors, writeOutcome } from "./failures.ts"
@@ -16,13 +20,19 @@ const maxKeptState = 64 * 1024
 
 export class RemoteSeat implements SeatLink {
   readonly guest: SeatLink["guest"]
+  readonly weight: number
   readonly form: SeatLink["form"]
   readonly session = undefined
   place: Place | undefined = undefined
+  snapshotSize = 0
   private readonly type: RoomType
   private readonly peer: Peer
   private readonly seat: number
+  /** Done once the first snapshot is on its way, or never will be. */
+  private readonly welcomed = Deferred.makeUnsafe<void, Room.RoomError>()
   private keptState = 0
+  /** Once a message is skipped, all patches are, until a snapshot has been sent. */
+  private needsSnapshot = false
 
   constructor(type: RoomType, peer: Peer, applicant: Applicant, guest: SeatLink["guest"]) {
     this.type = type
@@ -30,6 +40,7 @@ export class RemoteSeat implements SeatLink {
     this.seat = applicant.seat
     this.form = applicant.form ?? undefined
     this.guest = guest
+    this.weight = weigh(guest.join) + weigh(guest.principal)
   }
 
   placed(place: Place): void {
@@ -46,8 +57,7 @@ export class RemoteSeat implements SeatLink {
       const data = (shared.data ??= write(entry.payload, value))
       if (!peer.isFull) return peer.tell({ is: "push", seat, route: entry.name, data })
       // A push has no caller to fail, so the member goes rather than be left with a gap.
-      this.closed({ roomId: place.roomId, reason: "Kicked", message: "This node fell too far behind the room" })
-      place.leave("Disconnected")
+      this.drop(place, "This node fell too far behind the room")
     })
   }
 
@@ -61,20 +71,32 @@ export class RemoteSeat implements SeatLink {
   }
 
   state(data: Uint8Array): void {
-    const { peer } = this
-    if (this.place === undefined || this.form === undefined) return
+    const { peer, place, form } = this
+    if (place === undefined || form === undefined) return
+    const isWhole = isSnapshot(data, form)
+    if (this.needsSnapshot && !isWhole) return
+    if (isWhole) this.snapshotSize = data.length
+    if (isWhole && data.length > maxStateSize) return this.refuse(place, stateTooLarge(data.length))
     this.keptState = peer.isLagging ? this.keptState + data.length : 0
-    // Once a patch is skipped, all are, until the snapshot that is sent when the node has caught up.
-    if (this.keptState > maxKeptState || peer.isCongested || peer.behind.has(this)) peer.behind.add(this)
-    else peer.tell({ is: "state", seat: this.seat, data })
+    const fits = !peer.isCongested && (isWhole ? peer.catchUp.hasRoomFor(data.length) : data.length <= maxStateSize)
+    this.needsSnapshot = !fits || this.keptState > maxKeptState
+    if (this.needsSnapshot) return peer.catchUp.skipped(this)
+    peer.tell({ is: "state", seat: this.seat, data })
+    if (!isWhole) return
+    peer.catchUp.sent(this, data.length)
+    Deferred.doneUnsafe(this.welcomed, Effect.void)
   }
 
   closed(why: Room.Left): void {
-    if (this.forget() !== undefined) this.peer.tell({ is: "closed", seat: this.seat, why })
+    if (this.place !== undefined) this.peer.tell({ is: "closed", seat: this.seat, why })
+    this.forget()
   }
 
   enter(): Effect.Effect<void, Fault> {
-    const entering = Effect.tapError(this.place!.enter(), () => Effect.sync(() => this.forget()))
+    const welcomed = this.form === undefined ? Effect.void : Deferred.await(this.welcomed)
+    const entering = Effect.tapError(Effect.andThen(this.place!.enter(), welcomed), () =>
+      Effect.sync(() => this.forget())
+    )
     return writeErrors(this.type.serverEntry("create")!, entering)
   }
 
@@ -89,11 +111,24 @@ export class RemoteSeat implements SeatLink {
     return this.forget()?.leave(why) ?? Effect.void
   }
 
-  private forget(): Place | undefined {
+  private refuse(place: Place, error: Room.RoomError): void {
+    if (Deferred.isDoneUnsafe(this.welcomed)) return this.drop(place, error.message)
+    this.forget(error)
+    place.leave("Disconnected")
+  }
+
+  private drop(place: Place, message: string): void {
+    this.closed({ roomId: place.roomId, reason: "Kicked", message })
+    place.leave("Disconnected")
+  }
+
+  private forget(why?: Room.RoomError): Place | undefined {
     const { place, peer } = this
     this.place = undefined
     peer.seats.delete(this.seat)
-    peer.behind.delete(this)
+    peer.catchUp.forget(this)
+    if (!Deferred.isDoneUnsafe(this.welcomed))
+      Deferred.doneUnsafe(this.welcomed, Effect.fail(why ?? roomError("Closed")))
     return place
   }
 }

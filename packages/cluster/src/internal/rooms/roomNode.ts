@@ -138,7 +138,7 @@ export class RoomNode {
       case "ask":
         return peer.places.get(message.seat)?.ask(message) ?? Effect.fail(notInRoom())
       case "state":
-        return peer.places.get(message.seat)?.link.state(message.data)
+        return peer.places.get(message.seat)?.state(message)
       case "closed":
         return peer.places.get(message.seat)?.closed(message.why)
     }

@@ -20,6 +20,7 @@ export class RoomType {
   private readonly join: DataCodec
   private readonly principal: DataCodec | undefined
   private lastPush: { readonly entry: Entry; readonly data: Uint8Array; readonly push: Push } | undefined = undefined
+  private lastState: Uint8Array | undefined = undefined
 
   constructor(kind: Kind) {
     const { name, settings, join, contract } = kind.room
@@ -47,6 +48,14 @@ export class RoomType {
     const push = Effect.mapEager(read(entry.payload, data), (value) => sharedPush(entry, value))
     this.lastPush = { entry, data, push }
     return push
+  }
+
+  /** State comes the same way. Seats that are given one array share its frame. */
+  readState(data: Uint8Array): Uint8Array {
+    const last = this.lastState
+    if (last !== undefined && Buffer.compare(last, data) === 0) return last
+    if (last === undefined) queueMicrotask(() => (this.lastState = undefined))
+    return (this.lastState = data)
   }
 
   writePlan(plan: Plan): WirePlan {

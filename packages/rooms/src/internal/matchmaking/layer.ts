@@ -5,6 +5,7 @@ import * as Layer from "effect/Layer"
 import * as Scope from "effect/Scope"
 import { type Implementation, implementationKey } from "../../../../core/src/internal/contract.ts"
 import { hubState, withHub } from "../../../../core/src/internal/hub.ts"
+import { expectEffect } from "../../../../core/src/internal/returned.ts"
 import { hooksLayer } from "../../../../core/src/internal/server/hooks.ts"
 import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
 import type * as Room from "../../Room.ts"
@@ -40,19 +41,23 @@ const handlersOf = (room: Room.Any, matchmaker: Matchmaker): Record<string, Hand
     leave: (_, session) => matchmaker.seatOf(session)?.release("Left") ?? Effect.void,
     list: (query: Room.Query<object>) => matchmaker.list(query),
     liveList: (query: Room.Query<object>, session) => matchmaker.liveListFor(session, query),
-    resync: (_, session) => Effect.sync(() => matchmaker.seatOf(session)?.place?.resync())
+    resync: (_, session) => Effect.sync(() => matchmaker.seatOf(session)?.resync())
   }
 }
 
 const serve = Effect.fnUntraced(function* (room: Room.Any, options: Options<Room.Any>, setup: Setup) {
   const context = yield* Effect.context<never>()
-  const kind = makeKind(room, options, setup, context)
-  const local = new LocalRooms(kind, queueRules(options.queue), yield* hubState)
+  const hub = yield* hubState
+  const kind = makeKind(room, options, setup, context, hub)
+  kind.mistakes.inOptions(options)
+  const local = new LocalRooms(kind, queueRules(options.queue), hub)
   yield* Effect.addFinalizer(() => local.shutDown())
   const { queue } = options
   const services = Context.omit(Scope.Scope)(context)
   const rating: QueueOptions<Room.Any>["rating"] | undefined =
-    queue && ((guest, settings) => Effect.scoped(Effect.provideContext(queue.rating(guest, settings), services)))
+    queue &&
+    ((guest, settings) =>
+      Effect.scoped(Effect.provideContext(expectEffect(queue.rating(guest, settings), "The queue's rating"), services)))
   const matchmaker = new Matchmaker(kind, local, rating)
   const implementations = Object.entries(handlersOf(room, matchmaker)).map(([name, handler]) => {
     const key = implementationKey(room.contract.handlerKeys.get(`${room.name}.${name}`)!)

@@ -1,17 +1,15 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as Equal from "effect/Equal"
-import * as MutableHashMap from "effect/MutableHashMap"
-import * as Option from "effect/Option"
-import * as Queue from "effect/Queue"
-import * as Stream from "effect/Stream"
 import type { HubState } from "../../../../core/src/internal/hub.ts"
-import type * as Room from "../../Room.ts"
+import { weigh } from "../../../../core/src/internal/memory.ts"
+import { lightWeight, noMemory } from "../room/allowance.ts"
 import type { Kind } from "../room/kind.ts"
 import type { SeatLink } from "../room/link.ts"
 import { LiveRoom, type Plan } from "../room/live.ts"
 import { roomError } from "../room/messages.ts"
-import type { Directory, Search } from "./directory.ts"
+import { Catalog } from "./catalog.ts"
+import type { Directory, Refusal } from "./directory.ts"
+import { LiveLists } from "./liveLists.ts"
 import { inMemory } from "./memory.ts"
 import type { QueueRules } from "./ratingQueue.ts"
 
@@ -21,10 +19,6 @@ export interface RoomTypes {
   /** Told when a type is added or removed. */
   onChange: (() => void) | undefined
 }
-
-type Listings = ReadonlyArray<Room.Listing<object>>
-
-const maxShared = 256
 
 const byHub = new WeakMap<HubState, RoomTypes>()
 
@@ -42,15 +36,14 @@ export class LocalRooms {
   readonly kind: Kind
   readonly rules: QueueRules
   readonly rooms = new Map<string, LiveRoom>()
+  readonly catalog = new Catalog()
+  readonly liveLists: LiveLists
   /** Told of each room whose listing has changed, or that is no longer open. */
   readonly watchers = new Set<(room: LiveRoom) => void>()
   /** A cluster replaces it. */
   directory: Directory
   /** In a cluster, what ends the id of each new room. */
   node: string | undefined = undefined
-  private readonly liveLists = new Set<() => void>()
-  /** What live lists have been told since the last change. */
-  private readonly shared = MutableHashMap.empty<Search, Listings>()
   /** In the order in which they became empty. */
   private readonly lingering = new Set<LiveRoom>()
   /** Rooms that gave their slot to a new one, and are still closing. */
@@ -61,23 +54,11 @@ export class LocalRooms {
     this.kind = kind
     this.rules = rules
     this.directory = inMemory(this)
+    this.liveLists = new LiveLists(kind, (search) => this.directory.list(search))
     this.types = roomTypesOf(hub)
     this.types.served.add(this)
     this.types.onChange?.()
   }
-
-  /** Emits at once, and then after any number of changes to the list. */
-  readonly changes: Stream.Stream<void> = Stream.callback<void>(
-    (queue) => {
-      const wake = () => void Queue.offerUnsafe(queue, undefined)
-      wake()
-      return Effect.acquireRelease(
-        Effect.sync(() => this.liveLists.add(wake)),
-        () => Effect.sync(() => this.liveLists.delete(wake))
-      )
-    },
-    { bufferSize: 1, strategy: "dropping" }
-  )
 
   /** Whether `create` would find a slot, be it that of a lingering room. */
   get hasSpace(): boolean {
@@ -88,58 +69,26 @@ export class LocalRooms {
     return this.rooms.size - this.evicted.size >= this.kind.maxRooms
   }
 
-  listChanged(): void {
-    MutableHashMap.clear(this.shared)
-    for (const wake of this.liveLists) wake()
-  }
-
-  list(search: Search): Listings {
-    const known = search.live ? MutableHashMap.get(this.shared, search) : Option.none()
-    if (Option.isSome(known)) return known.value
-    const listings = this.find(search).map((room) => room.listing)
-    if (search.live && MutableHashMap.size(this.shared) < maxShared) MutableHashMap.set(this.shared, search, listings)
-    return listings
-  }
-
-  /** The first public rooms that fit, oldest first. */
-  find({ filter, limit, openExcept }: Search): Array<LiveRoom> {
-    const wanted = Object.entries(filter).filter(([, value]) => value !== undefined)
-    const found: Array<LiveRoom> = []
-    for (const room of this.rooms.values()) {
-      if (!room.isOpen || room.isPrivate) continue
-      if (openExcept && (room.locked || room.listing.members >= room.capacity || openExcept.includes(room.id))) continue
-      const fits = wanted.every(([key, value]) => Equal.equals(Reflect.get(room.settings, key), value))
-      if (fits && found.push(room) >= limit) break
-    }
-    return found
-  }
-
-  create(plan: Plan, founders: ReadonlyArray<SeatLink>): Effect.Effect<string, Room.RoomError> {
-    return Effect.suspend(() => {
+  create(plan: Plan, founders: ReadonlyArray<SeatLink>): Effect.Effect<string, Refusal> {
+    return Effect.suspend((): Effect.Effect<string, Refusal> => {
       if (!this.types.served.has(this)) return Effect.fail(roomError("Closed"))
       if (!this.hasSpace) return Effect.fail(roomError("TooManyRooms"))
+      // The catalog has a public room's settings a second time, as text.
+      const weight = weigh(plan.settings) * (plan.private ? 1 : 2)
+      const weights = [weight, ...founders.map((founder) => founder.weight)]
+      const heavy = weights.filter((each) => each > lightWeight).reduce((sum, each) => sum + each, 0)
+      if (!this.kind.allowance.admits(heavy)) return Effect.fail(noMemory())
       if (this.isFull) this.evict()
-      const announce = () => {
-        if (room.isLingering) this.lingering.add(room)
-        else this.lingering.delete(room)
-        for (const watcher of this.watchers) watcher(room)
-        if (!room.isPrivate) this.listChanged()
-      }
-      const room: LiveRoom = new LiveRoom(this.kind, plan, this.node, announce)
-      this.rooms.set(room.id, room)
-      const forget = () => {
-        this.rooms.delete(room.id)
-        this.evicted.delete(room)
-      }
-      Effect.runForkWith(this.kind.context)(Effect.map(Deferred.await(room.ended), forget))
+      const room = this.add(plan, weight)
       room.open(founders)
-      announce()
+      this.announce(room)
       return Effect.succeed(room.id)
     })
   }
 
-  reserve(id: string, seat: SeatLink): Effect.Effect<void, Room.RoomError> {
-    return Effect.suspend(() => {
+  reserve(id: string, seat: SeatLink): Effect.Effect<void, Refusal> {
+    return Effect.suspend((): Effect.Effect<void, Refusal> => {
+      if (!this.kind.allowance.admits(seat.weight)) return Effect.fail(noMemory())
       const room = this.rooms.get(id)
       const error = room === undefined ? roomError("NotFound") : room.reserve(seat)
       return error === undefined ? Effect.void : Effect.fail(error)
@@ -157,6 +106,28 @@ export class LocalRooms {
       const ended = Effect.forEach(rooms, (room) => Deferred.await(room.ended))
       return Effect.map(timers.within(turnTimeout, ended), () => timers.stop())
     })
+  }
+
+  // Apart from `create`, whose founders these closures would keep for as long as the room lasts.
+  private add(plan: Plan, weight: number): LiveRoom {
+    const room: LiveRoom = new LiveRoom(this.kind, plan, weight, this.node, () => this.announce(room))
+    this.rooms.set(room.id, room)
+    const forget = () => {
+      this.rooms.delete(room.id)
+      this.evicted.delete(room)
+    }
+    Effect.runForkWith(this.kind.context)(Effect.map(Deferred.await(room.ended), forget))
+    return room
+  }
+
+  private announce(room: LiveRoom): void {
+    if (room.isLingering) this.lingering.add(room)
+    else this.lingering.delete(room)
+    if (!room.isPrivate) {
+      this.catalog.update(room)
+      this.liveLists.changed()
+    }
+    for (const watcher of this.watchers) watcher(room)
   }
 
   // The slot changes hands at once, so that no join waits for another room's finalizers.

@@ -4,15 +4,20 @@ import * as Exit from "effect/Exit"
 import * as Schema from "effect/Schema"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { weigh } from "../../../../core/src/internal/memory.ts"
 import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
 import type { QueueOptions } from "../../RoomServer.ts"
 import { isCapacity } from "../room/definition.ts"
+import { expectValue } from "../room/expect.ts"
 import type { Kind } from "../room/kind.ts"
 import type { Plan } from "../room/live.ts"
 import { RoomError, roomError } from "../room/messages.ts"
-import type { Directory } from "./directory.ts"
+import { maxListed } from "./catalog.ts"
+import type { Directory, Listings } from "./directory.ts"
+import { Filter } from "./filter.ts"
+import { encodeListsOnce } from "./listCodec.ts"
 import type { LocalRooms } from "./local.ts"
 import { Seat } from "./seat.ts"
 
@@ -26,13 +31,14 @@ export interface Wish {
 }
 
 type Seating = Effect.Effect<Room.Seat<object>, unknown>
-type Listings = ReadonlyArray<Room.Listing<object>>
 
 // Rooms that a join may lose to a lock or a close, before it makes its own.
 const maxLostRaces = 8
-const listInterval = "100 millis"
-// Each may scan every room at each interval.
+// Each may cost a search ten times a second.
 const maxLiveLists = 4
+const defaultLimit = 100
+// A list is shared by equal queries, so this is less than a listing takes.
+const listingWeight = 32
 
 const lostRace = (error: unknown) =>
   error instanceof RoomError && ["NotFound", "Full", "Locked", "Closed"].includes(error.reason)
@@ -40,9 +46,10 @@ const lostRace = (error: unknown) =>
 /** Seats this node's sessions in rooms of one type, wherever the Directory has them. */
 export class Matchmaker {
   private readonly kind: Kind
-  private readonly source: Pick<LocalRooms, "directory" | "changes">
+  private readonly source: Pick<LocalRooms, "directory" | "liveLists">
   private readonly rating: QueueOptions<Room.Any>["rating"] | undefined
-  private readonly seats = new WeakMap<ServerSession, Seat>()
+  /** Has each session that ever had a seat. */
+  private readonly seats = new WeakMap<ServerSession, Seat | undefined>()
   private readonly liveLists = new WeakMap<ServerSession, number>()
   private readonly keyOf: (settings: object) => string
 
@@ -60,8 +67,7 @@ export class Matchmaker {
   }
 
   seatOf(session: ServerSession): Seat | undefined {
-    const seat = this.seats.get(session)
-    return seat?.isReleased ? undefined : seat
+    return this.seats.get(session)
   }
 
   open(wish: Wish, founder?: Seat): Effect.Effect<string, RoomError | CallError> {
@@ -80,7 +86,8 @@ export class Matchmaker {
 
   joinOrCreate(session: ServerSession, wish: Wish): Seating {
     const { directory } = this
-    const { settings = {}, filter = settings } = wish
+    const { settings = {} } = wish
+    const filter = new Filter(wish.filter ?? settings)
     const attempt = (seat: Seat, lost: ReadonlyArray<string>): Seating => {
       let found: string | undefined
       // Only the place is taken exclusively, so a slow admission check holds up nobody in other rooms.
@@ -116,34 +123,42 @@ export class Matchmaker {
     )
   }
 
-  list({ filter = {}, limit = 100 }: Room.Query<object> = {}): Effect.Effect<Listings> {
-    return Effect.suspend(() => this.directory.list({ filter, limit }))
+  list({ filter = {}, limit = defaultLimit }: Room.Query<object> = {}): Effect.Effect<Listings> {
+    return Effect.suspend(() => this.directory.list({ filter: new Filter(filter), limit }))
   }
 
-  liveList({ filter = {}, limit = 100 }: Room.Query<object> = {}): Stream.Stream<Listings> {
-    const list = Effect.suspend(() => this.directory.list({ filter, limit, live: true }))
-    return this.source.changes.pipe(
-      Stream.mapEffect((_, index) => (index === 0 ? list : Effect.delay(list, listInterval))),
-      Stream.changes
+  liveList({ filter = {}, limit = defaultLimit }: Room.Query<object> = {}): Stream.Stream<Listings> {
+    return Stream.suspend(() =>
+      // No room with such settings is ever listed, so other nodes need not be asked again and again.
+      weigh(filter, maxListed) >= maxListed
+        ? Stream.concat(Stream.succeed([]), Stream.never)
+        : this.source.liveLists.watch(new Filter(filter), limit)
     )
   }
 
   /** A live list that a client asks for. */
   liveListFor(session: ServerSession, query: Room.Query<object>): Stream.Stream<Listings, CallError> {
+    const binding = session.binding(`${this.kind.room.name}.liveList`)
+    if (binding !== undefined) encodeListsOnce(binding.entry)
     const open = () => this.liveLists.get(session) ?? 0
+    const weight = weigh(query) + (query.limit ?? defaultLimit) * listingWeight
+    const count = (change: number) => {
+      this.liveLists.set(session, open() + change)
+      session.memory.add(change * weight)
+    }
     const admit = Effect.suspend(() => {
-      if (open() < maxLiveLists) return Effect.succeed(this.liveLists.set(session, open() + 1))
+      if (open() < maxLiveLists) return Effect.succeed(count(1))
       const message = `A session may have ${maxLiveLists} live lists of a type of room`
       return Effect.fail(new CallError({ reason: "overloaded", message }))
     })
-    const release = Effect.sync(() => this.liveLists.set(session, open() - 1))
+    const release = Effect.sync(() => count(-1))
     const slot = Effect.acquireRelease(admit, () => release)
     return Stream.unwrap(Effect.as(slot, this.liveList(query)))
   }
 
   private plan({ settings = {}, private: isPrivate = false }: Wish): Effect.Effect<Plan, CallError> {
     return Effect.suspend(() => {
-      const capacity = this.kind.room.capacity(settings as never)
+      const capacity = expectValue(this.kind.room.capacity(settings as never), "The room's capacity")
       return isCapacity(capacity)
         ? Effect.succeed({ settings, capacity, private: isPrivate })
         : Effect.fail(new CallError({ reason: "bad_payload", message: `A room cannot have ${capacity} seats` }))
@@ -151,23 +166,41 @@ export class Matchmaker {
   }
 
   /** Runs a join with the session's one seat. However it ends short of success, the seat is released. */
-  private seat(session: ServerSession, { join = {} }: Wish, find: (seat: Seat) => Seating): Seating {
+  private seat(session: ServerSession, wish: Wish, find: (seat: Seat) => Seating): Seating {
     const why = () => (session.ended === undefined ? "Left" : "Disconnected")
-    const releaseAtEnd = Effect.sync(() => void this.seats.get(session)?.release("Disconnected"))
     return Effect.uninterruptibleMask((restore) =>
       Effect.gen({ self: this }, function* () {
         if (session.ended !== undefined) return yield* session.ended
         if (this.seatOf(session) !== undefined) return yield* roomError("AlreadySeated")
         const isFirst = !this.seats.has(session)
-        const seat = new Seat(this.kind, session, join)
-        this.seats.set(session, seat)
-        if (isFirst) yield* Scope.addFinalizer(session.scope, releaseAtEnd)
+        const seat = this.newSeat(session, wish.join === undefined ? {} : wish.join)
+        if (isFirst) yield* this.releaseAtEnd(session)
+        // Meanwhile the wish is held a second time, as a filter or a key.
+        const weight = weigh(wish)
+        session.memory.add(weight)
         const finding = Effect.suspend(() => find(seat))
         const exit = yield* Effect.exit(restore(Effect.raceFirst(finding, Deferred.await(seat.joined))))
+        session.memory.remove(weight)
         if (!Exit.hasInterrupts(exit)) Deferred.doneUnsafe(seat.joined, exit)
         if (Exit.isFailure(exit)) seat.release(why())
         return yield* exit
       })
     )
+  }
+
+  // These two are apart from `seat`, whose whole wish their closures would keep.
+  private newSeat(session: ServerSession, join: unknown): Seat {
+    const seat: Seat = new Seat(this.kind, session, join, () => {
+      this.seats.set(session, undefined)
+      session.memory.remove(seat.weight)
+    })
+    this.seats.set(session, seat)
+    session.memory.add(seat.weight)
+    return seat
+  }
+
+  private releaseAtEnd(session: ServerSession): Effect.Effect<void> {
+    const release = Effect.sync(() => void this.seatOf(session)?.release("Disconnected"))
+    return Scope.addFinalizer(session.scope, release)
   }
 }

@@ -12,7 +12,7 @@ export const inMemory = (local: LocalRooms): Directory => {
   return {
     create: (plan, founder) => local.create(plan, founder === undefined ? [] : [founder]),
     reserve: (id, seat) => local.reserve(id, seat),
-    list: (search) => Effect.sync(() => local.list(search)),
+    list: (search) => Effect.sync(() => local.catalog.find(search).map((room) => room.listing)),
     exclusive: (_, work) => lock.withPermits(1)(work),
     queue: (ticket) => queue.wait(ticket)
   }

@@ -2,11 +2,13 @@ import * as Effect from "effect/Effect"
 import type { Timer } from "../../../../core/src/internal/timers.ts"
 import type * as Room from "../../Room.ts"
 import type { QueueOptions } from "../../RoomServer.ts"
+import { expectValue } from "../room/expect.ts"
 import { atLeast, type Kind, millisOf } from "../room/kind.ts"
 import type { SeatLink } from "../room/link.ts"
 import type { Plan } from "../room/live.ts"
 import { roomError } from "../room/messages.ts"
 import type { Refusal } from "./directory.ts"
+import { Sorted } from "./sorted.ts"
 
 /** One seat's wish for a match. Tickets with the same key have equal plans. */
 export interface Ticket<Seat = SeatLink> {
@@ -28,26 +30,33 @@ export type QueueRules = ReturnType<typeof queueRules>
 type Create<Seat> = (plan: Plan, seats: ReadonlyArray<Seat>) => Effect.Effect<unknown, Refusal>
 
 interface Waiter<Seat> extends Ticket<Seat> {
+  readonly order: number
   readonly since: number
   readonly expiry: Timer
   readonly resume: (outcome: Effect.Effect<void, Refusal>) => void
 }
 
 interface Pool<Seat> {
-  /** In order of rating. */
-  readonly waiters: Array<Waiter<Seat>>
+  readonly waiters: Sorted<Waiter<Seat>>
+  /** The members of a match. */
+  readonly size: number
   review: Timer | undefined
 }
 
 const reviewInterval = 1000
+// Each makes a room, so other work gets a turn before more are formed.
+const maxMatchesAtOnce = 64
 
-/** Forms matches of neighbours in rating. It looks when someone arrives, and each second while a match could form. */
+const byRating = <Seat>(a: Waiter<Seat>, b: Waiter<Seat>) => a.rating - b.rating || a.order - b.order
+
+/** Forms matches of neighbours in rating. It looks around each arrival, and at all each second while one could form. */
 export class RatingQueue<Seat = SeatLink> {
   private readonly kind: Kind
   private readonly rules: QueueRules
   private readonly create: Create<Seat>
   private readonly pools = new Map<string, Pool<Seat>>()
   private waiting = 0
+  private arrivals = 0
 
   constructor(kind: Kind, rules: QueueRules, create: Create<Seat>) {
     this.kind = kind
@@ -64,51 +73,61 @@ export class RatingQueue<Seat = SeatLink> {
         this.remove(waiter)
         resume(Effect.fail(roomError("NoMatch")))
       })
-      const waiter: Waiter<Seat> = { ...ticket, since: timers.now() - waited, expiry, resume }
-      const pool = this.pools.get(ticket.key) ?? { waiters: [], review: undefined }
+      const waiter: Waiter<Seat> = { ...ticket, order: this.arrivals++, since: timers.now() - waited, expiry, resume }
+      const size = Math.min(this.rules.size, ticket.plan.capacity)
+      const pool = this.pools.get(ticket.key) ?? { waiters: new Sorted(byRating<Seat>), size, review: undefined }
       this.pools.set(ticket.key, pool)
-      pool.waiters.splice(pool.waiters.findLastIndex(({ rating }) => rating <= ticket.rating) + 1, 0, waiter)
+      const index = pool.waiters.add(waiter)
       this.waiting++
-      this.review(pool)
+      this.review(pool, index - size + 1, index + size)
       return Effect.sync(() => this.remove(waiter))
     })
   }
 
   private remove(waiter: Waiter<Seat>): void {
     const pool = this.pools.get(waiter.key)
-    const index = pool?.waiters.indexOf(waiter) ?? -1
-    if (pool === undefined || index < 0) return
-    pool.waiters.splice(index, 1)
+    if (!pool?.waiters.delete(waiter)) return
     this.waiting--
     this.kind.timers.cancel(waiter.expiry)
-    if (pool.waiters.length > 0) return
+    if (pool.waiters.items.length > 0) return
     this.kind.timers.cancel(pool.review)
     this.pools.delete(waiter.key)
   }
 
-  private review(pool: Pool<Seat>): void {
+  /** Forms the matches that lie between two places in the pool. */
+  private review(pool: Pool<Seat>, from: number, to: number): void {
     const { timers } = this.kind
-    const { waiters } = pool
-    const size = Math.min(this.rules.size, waiters[0]!.plan.capacity)
+    const { size, waiters } = pool
     const now = timers.now()
     const matches: Array<Array<Waiter<Seat>>> = []
     const failed: Array<readonly [Array<Waiter<Seat>>, unknown]> = []
-    for (let first = 0; first + size <= waiters.length; first++) {
-      const match = waiters.slice(first, first + size)
-      const since = match.reduce((earliest, waiter) => Math.min(earliest, waiter.since), now)
+    const range = waiters.items.length < size ? [] : waiters.items.slice(Math.max(0, from), to)
+    // From `head` on: the one of the candidates who has waited longest, then the longest after that one, and so on.
+    const longest: Array<Waiter<Seat>> = []
+    let [first, head] = [0, 0]
+    for (let last = 0; last < range.length && matches.length < maxMatchesAtOnce; last++) {
+      const waiter = range[last]!
+      while (longest.length > head && longest.at(-1)!.since >= waiter.since) longest.pop()
+      longest.push(waiter)
+      if (last - first + 1 < size) continue
       try {
-        if (!(match.at(-1)!.rating - match[0]!.rating <= this.rules.window((now - since) / 1000))) continue
-        matches.push(match)
+        const window = expectValue(this.rules.window((now - longest[head]!.since) / 1000), "The queue's window")
+        if (!(waiter.rating - range[first]!.rating <= window)) {
+          if (longest[head] === range[first++]) head++
+          continue
+        }
+        matches.push(range.slice(first, last + 1))
       } catch (defect) {
-        failed.push([match, defect])
+        failed.push([range.slice(first, last + 1), defect])
       }
-      for (const waiter of match) this.remove(waiter)
-      first--
+      first = last + 1
+      head = longest.length
     }
-    if (waiters.length >= size) {
-      pool.review ??= timers.after(reviewInterval, () => {
+    for (const waiter of [...matches, ...failed.map(([match]) => match)].flat()) this.remove(waiter)
+    if (waiters.items.length >= size) {
+      pool.review ??= timers.after(matches.length < maxMatchesAtOnce ? reviewInterval : 0, () => {
         pool.review = undefined
-        this.review(pool)
+        this.review(pool, 0, Infinity)
       })
     }
     // Last, because those who are resumed may come back into the queue at once.

@@ -1,8 +1,10 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import { weigh } from "../../../../core/src/internal/memory.ts"
 import type { Entry } from "../../../../core/src/internal/routeTable.ts"
 import { pushOne } from "../../../../core/src/internal/server/broadcast.ts"
 import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
+import type { Timer } from "../../../../core/src/internal/timers.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 import { BadData } from "../../../../wire/src/internal/dataCodec.ts"
@@ -11,23 +13,40 @@ import type { Guest } from "../../RoomServer.ts"
 import type { Kind } from "../room/kind.ts"
 import type { Place, SeatLink } from "../room/link.ts"
 import { roomError } from "../room/messages.ts"
+import { isSnapshot, largeState, maxStateSize, stateTooLarge } from "../room/stateMessages.ts"
 
 type Asks = Readonly<Record<string, (value: unknown, options?: CallOptions) => Effect.Effect<unknown, unknown>>>
+
+// How fast a client may have snapshots made for it: a megabyte a second. A pause that is too short to matter is not made.
+const resyncBytesPerMilli = 1000
+const shortestPause = 50
 
 /** A session's side of its place in a room, from the start of a join until it is given up or taken away. */
 export class Seat implements SeatLink {
   readonly guest: Guest<Room.Any>
+  readonly weight: number
   readonly form: Room.Seat["form"] | undefined
   /** The outcome of the join. */
   readonly joined = Deferred.makeUnsafe<Room.Seat<object>, unknown>()
   session: ServerSession | undefined
   place: Place | undefined = undefined
   private readonly kind: Kind
+  private readonly onRelease: () => void
   private released: "Left" | "Disconnected" | undefined = undefined
+  private isEntering = false
+  /** Why the snapshot of the join under way could not be sent. */
+  private refusal: Room.RoomError | undefined = undefined
+  /** After a message that could not be sent, patches are of no use. */
+  private needsSnapshot = false
+  private snapshotSize = 0
+  private nextResync = -Infinity
+  private resyncTimer: Timer | undefined = undefined
 
-  constructor(kind: Kind, session: ServerSession, join: unknown) {
+  constructor(kind: Kind, session: ServerSession, join: unknown, onRelease: () => void) {
     const listens = Object.hasOwn(session.host.contract.client, kind.leftEntry.name)
     this.kind = kind
+    this.onRelease = onRelease
+    this.weight = weigh(join)
     this.guest = { id: session.id, userId: session.userId, principal: session.principal, join }
     this.session = listens ? session : undefined
     this.form = listens ? (session.native ? "binary" : "json") : undefined
@@ -49,8 +68,32 @@ export class Seat implements SeatLink {
       if (place === undefined) return Effect.fail(roomError("Cancelled"))
       place.presence(session.outbox.connection !== undefined)
       const { roomId, settings } = place
-      return Effect.as(place.enter(), { roomId, memberId: session.id, settings, form: this.form ?? "json" })
+      this.isEntering = true
+      this.refusal = undefined
+      return Effect.flatMap(place.enter(), () => {
+        const { refusal } = this
+        this.isEntering = false
+        if (refusal === undefined) {
+          return Effect.succeed({ roomId, memberId: session.id, settings, form: this.form ?? "json" })
+        }
+        this.place = undefined
+        return Effect.andThen(place.leave("Disconnected"), Effect.fail(refusal))
+      })
     })
+  }
+
+  /** Asks for a snapshot, after a pause that grows with the last one's size. */
+  resync(): void {
+    if (this.resyncTimer !== undefined) return
+    const { timers } = this.kind
+    const ask = () => {
+      this.resyncTimer = undefined
+      this.nextResync = Math.max(this.nextResync, timers.now()) + this.snapshotSize / resyncBytesPerMilli
+      this.place?.resync()
+    }
+    const wait = this.nextResync - timers.now()
+    if (wait < shortestPause) ask()
+    else this.resyncTimer = timers.after(wait, ask)
   }
 
   push(entry: Entry, value: unknown): Effect.Effect<void> {
@@ -66,11 +109,21 @@ export class Seat implements SeatLink {
   }
 
   state(bytes: Uint8Array): void {
-    const { session } = this
-    if (session === undefined) return
+    const { session, form } = this
+    if (session === undefined || form === undefined) return
+    const isWhole = isSnapshot(bytes, form)
+    if (this.needsSnapshot && !isWhole) return
     const entry = this.kind.stateEntry
-    const frame = session.host.middleware.outboundFor(entry.name) ? undefined : this.kind.stateFrame(session, bytes)
-    if (frame === undefined || frame instanceof BadData) session.run(pushOne(session, entry, bytes))
+    const frame = bytes.length > maxStateSize ? new BadData("Too large") : this.kind.stateFrame(session, bytes)
+    if (frame === undefined) return
+    if (frame instanceof BadData || frame.length > session.maxFrameSize) {
+      this.needsSnapshot = true
+      return isWhole ? this.refuse(stateTooLarge(bytes.length)) : this.resync()
+    }
+    this.needsSnapshot = false
+    if (isWhole) this.snapshotSize = bytes.length
+    if (frame.length > largeState) session.outbox.allow(frame.length)
+    if (session.host.middleware.outboundFor(entry.name)) session.run(pushOne(session, entry, bytes))
     else session.sendPush(frame, entry)
   }
 
@@ -86,9 +139,20 @@ export class Seat implements SeatLink {
     if (this.released !== undefined) return Effect.void
     const { place } = this
     this.released = why
+    this.kind.timers.cancel(this.resyncTimer)
+    this.onRelease()
     this.session = this.place = undefined
     const left = place?.leave(why) ?? Effect.void
     Deferred.doneUnsafe(this.joined, Effect.fail(roomError(joinFailure)))
     return left
+  }
+
+  private refuse(error: Room.RoomError): void {
+    const { place } = this
+    if (this.isEntering) this.refusal = error
+    else if (place !== undefined) {
+      this.closed({ roomId: place.roomId, reason: "Kicked", message: error.message })
+      place.leave("Disconnected")
+    }
   }
 }

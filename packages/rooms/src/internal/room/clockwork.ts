@@ -2,8 +2,10 @@
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
+import { expectEffect } from "../../../../core/src/internal/returned.ts"
 import type * as Room from "../../Room.ts"
 import type { Instance, Timer } from "../../RoomServer.ts"
+import { expectValue, notWork } from "./expect.ts"
 import { atLeast, millisOf } from "./kind.ts"
 import type { LiveRoom } from "./live.ts"
 
@@ -59,20 +61,22 @@ export const clockwork = (room: LiveRoom): Pick<Instance<Room.Any>, "tick" | "af
         counted = elapsed
         return Effect.whileLoop({
           while: () => due > 0 && control.isActive(),
-          body: () => step({ index: index++, millis, seconds: millis / 1000 }),
+          body: () => expectEffect(step({ index: index++, millis, seconds: millis / 1000 }), "The step of room.tick"),
           step: () => void due--
         })
       })
       return repeat(millis, control, catchUp)
     }),
 
-  after: (delay, work) => timer(room, ({ fire }) => Effect.andThen(Effect.sleep(delay), fire(work))),
+  after: (delay, work) =>
+    notWork(work, "after") ?? timer(room, ({ fire }) => Effect.andThen(Effect.sleep(delay), fire(work))),
 
   every: (interval, work, options) =>
+    notWork(work, "every") ??
     timer(room, (control) => {
       let left = atLeast(0, "times", options?.times ?? Infinity)
       const once = Effect.suspend(() => {
-        const runs = left >= 1 && options?.while?.() !== false
+        const runs = left >= 1 && expectValue(options?.while?.(), "The `while` of room.every") !== false
         if (!runs || --left < 1) control.stop()
         return runs ? work : Effect.void
       })
@@ -80,10 +84,11 @@ export const clockwork = (room: LiveRoom): Pick<Instance<Room.Any>, "tick" | "af
     }),
 
   when: (condition, work) =>
+    notWork(work, "when") ??
     timer(room, ({ fire }) => {
       const met = Effect.callback<void>((resume) => {
         const check = () => {
-          if (!condition()) return
+          if (!expectValue(condition(), "The condition of room.when")) return
           room.conditions.delete(check)
           resume(Effect.void)
         }

@@ -17,6 +17,9 @@ interface Options extends Partial<Pick<Room.Any, "state" | "join" | "error" | "s
 const defaultCapacity = 64
 const maxListLimit = 1000
 
+/** The options that each type of room was given. Room.make has no logger, so they are checked when it is served. */
+export const madeWith = new WeakMap<object, ReadonlyArray<string>>()
+
 export const isCapacity = (capacity: number): boolean => Number.isSafeInteger(capacity) && capacity >= 1
 
 const given = (schema: Codec): Codec => (Schema.is(schema)({}) ? Schema.optionalKey(schema) : schema)
@@ -70,7 +73,7 @@ export const define = (name: string, options: Options): never => {
     Contract.make(name, { server, client }).prefix(name),
     Contract.make(name, { client: { [name]: sync }, version })
   )
-  return {
+  const room = {
     name,
     state,
     settings,
@@ -80,5 +83,7 @@ export const define = (name: string, options: Options): never => {
     client,
     capacity: typeof capacity === "number" ? () => capacity : capacity,
     contract: withMethods({ ...whole, principal })
-  } as never
+  }
+  madeWith.set(room, Object.keys(options))
+  return room as never
 }

@@ -6,6 +6,7 @@ import type { ServerSession } from "../../../../core/src/internal/server/session
 import type * as Room from "../../Room.ts"
 import type { Instance } from "../../RoomServer.ts"
 import { clockwork } from "./clockwork.ts"
+import { notWork } from "./expect.ts"
 import type { SeatLink } from "./link.ts"
 import type { LiveRoom } from "./live.ts"
 
@@ -50,10 +51,12 @@ export const instanceOf = (room: LiveRoom, state: unknown): Instance<Room.Any> =
     unlock: Effect.sync(() => room.setLocked(false)),
     close: (message) => Effect.sync(() => room.close(message)),
     ...clockwork(room),
-    outside: (work) => mailbox.outside(work),
-    turn: (work) => mailbox.turn(work),
+    outside: (work) => notWork(work, "outside") ?? mailbox.outside(work),
+    turn: (work) => notWork(work, "turn") ?? mailbox.turn(work),
     fork: (work) => {
-      const watched = Effect.onError(work, (cause) => Effect.sync(() => Cause.hasDies(cause) && room.crash(cause)))
+      const watched = Effect.onError(notWork(work, "fork") ?? work, (cause) =>
+        Effect.sync(() => Cause.hasDies(cause) && room.crash(cause))
+      )
       return Effect.map(Effect.forkDetach(watched, { startImmediately: true }), (fiber) => mailbox.adopt(fiber))
     }
   }

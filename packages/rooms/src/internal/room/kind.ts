@@ -2,13 +2,16 @@ import type * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import type { HubState } from "../../../../core/src/internal/hub.ts"
 import { type Entry, isCommand, routeMembers, tableOf } from "../../../../core/src/internal/routeTable.ts"
-import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
 import { Timers } from "../../../../core/src/internal/timers.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import type * as Room from "../../Room.ts"
 import type { Behavior, Instance, Options } from "../../RoomServer.ts"
+import { Allowance } from "./allowance.ts"
 import type { SeatLink } from "./link.ts"
+import { Mistakes } from "./mistakes.ts"
+import { framer } from "./stateMessages.ts"
 
 export type Setup = (room: Instance<Room.Any>) => Effect.Effect<Behavior<Room.Any>, unknown, Scope.Scope>
 
@@ -21,19 +24,14 @@ export const atLeast = (least: number, name: string, value: number): number => {
 export const millisOf = (name: string, time: Duration.Input, least = 0): number =>
   atLeast(least, name, typeof time === "number" ? time : Duration.toMillis(time))
 
-// Views that see the same are given the same array, one after another, and so can share its frame.
-const framer = (entry: Entry) => {
-  let last: { bytes: Uint8Array; codec: unknown; frame: ReturnType<ServerSession["encodeCommand"]> } | undefined
-  return (session: ServerSession, bytes: Uint8Array) => {
-    if (last?.bytes !== bytes || last.codec !== session.codec) {
-      last = { bytes, codec: session.codec, frame: session.encodeCommand(entry, bytes) }
-    }
-    return last.frame
-  }
-}
-
 /** What all rooms of one type share on a node. Throws a RangeError for an option that makes no sense. */
-export const makeKind = (room: Room.Any, options: Options<Room.Any>, setup: Setup, context: Context.Context<never>) => {
+export const makeKind = (
+  room: Room.Any,
+  options: Options<Room.Any>,
+  setup: Setup,
+  context: Context.Context<never>,
+  hub: HubState
+) => {
   const entries = tableOf(room.contract.client)
   const onWire = ({ name }: Entry) => entries.get(`${room.name}.${name}`)!
   return {
@@ -41,6 +39,8 @@ export const makeKind = (room: Room.Any, options: Options<Room.Any>, setup: Setu
     setup,
     context,
     timers: new Timers(context),
+    allowance: new Allowance(hub),
+    mistakes: new Mistakes(room, context),
     /** Set in a cluster: abandons every room, at once, if this node no longer has the right to run them. */
     fence: undefined as (() => void) | undefined,
     initialState: options.state ?? (() => ({})),

@@ -9,6 +9,8 @@ import type { Guest } from "../../RoomServer.ts"
 /** From the room to the seat. An Entry is of the room's contract, so its name has the prefix. */
 export interface SeatLink {
   readonly guest: Guest<Room.Any>
+  /** What the guest's join data takes of memory. */
+  readonly weight: number
   /** Undefined if the client cannot be sent state. */
   readonly form: Room.Seat["form"] | undefined
   /** The session, while it is on this node and listens, so that a broadcast can share its frames. */

@@ -6,12 +6,15 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as References from "effect/References"
 import * as Scope from "effect/Scope"
+import { expectEffect } from "../../../../core/src/internal/returned.ts"
 import { quoted, system } from "../../../../core/src/internal/server/logging.ts"
 import type { Timer } from "../../../../core/src/internal/timers.ts"
 import { randomHex } from "../../../../wire/src/internal/bytes.ts"
 import type * as Room from "../../Room.ts"
 import type { Behavior } from "../../RoomServer.ts"
 import { Store, type View } from "../state/store.ts"
+import { Share } from "./allowance.ts"
+import { expectValue } from "./expect.ts"
 import { instanceOf } from "./instance.ts"
 import type { Kind } from "./kind.ts"
 import type { SeatLink } from "./link.ts"
@@ -28,9 +31,11 @@ export interface Plan {
 }
 
 const firstMemberWait = 60_000
+// Up to this many members, each hears of every join at once. In a larger room that would cost the square of its size.
+const maxEagerMembers = 64
 
 /** The node that a room's id names, if it was made in a cluster. */
-export const nodeOfRoom = (id: string): string | undefined => id.split("-")[1]
+export const nodeOfRoom = (id: string): string | undefined => id.split("-", 2)[1]
 
 const logFailure = (what: string) => (cause: Cause.Cause<unknown>) => system(Effect.logError(what, cause))
 
@@ -39,6 +44,10 @@ export class LiveRoom implements MailboxOwner {
   readonly id: string
   readonly kind: Kind
   readonly settings: object
+  /** What its settings take of memory. */
+  readonly weight: number
+  /** Its settings, and its guests' join data and calls. */
+  readonly share: Share
   readonly capacity: number
   readonly isPrivate: boolean
   readonly createdAt: number
@@ -71,12 +80,14 @@ export class LiveRoom implements MailboxOwner {
   private deadline: Timer | undefined = undefined
 
   /** `onChange` is called when its listing changes. */
-  constructor(kind: Kind, plan: Plan, node: string | undefined, onChange: () => void) {
+  constructor(kind: Kind, plan: Plan, weight: number, node: string | undefined, onChange: () => void) {
     // A private room's id is its only key.
     this.id = randomHex(plan.private ? 16 : 8) + (node === undefined ? "" : `-${node}`)
     this.createdAt = Context.get(kind.context, Clock.Clock).currentTimeMillisUnsafe()
     this.kind = kind
     this.settings = plan.settings
+    this.weight = weight
+    this.share = new Share(weight)
     this.capacity = plan.capacity
     this.isPrivate = plan.private
     this.onChange = onChange
@@ -94,9 +105,17 @@ export class LiveRoom implements MailboxOwner {
     return this.phase === "open"
   }
 
+  get hasEnded(): boolean {
+    return this.phase === "ended"
+  }
+
   /** Its members have left, and only `emptyWait` keeps it. */
   get isLingering(): boolean {
     return this.isOpen && this.wasJoined && this.occupants.size === 0
+  }
+
+  get isJoinable(): boolean {
+    return this.isOpen && !this.locked && this.occupants.size < this.capacity
   }
 
   get listing(): Room.Listing<object> {
@@ -114,11 +133,17 @@ export class LiveRoom implements MailboxOwner {
       this.endAfter(wait)
     }
     const setUp = Effect.suspend(() => {
-      const store = (this.store = new Store(kind.room.state, kind.initialState(this.settings)))
+      const initial = expectValue(kind.initialState(this.settings), "The option state")
+      const store = (this.store = new Store(kind.room.state, initial))
       store.onDirty = () => void (this.mailbox.isFree && this.phase !== "ended" && this.pacer.wakeSoon())
-      return kind.setup(instanceOf(this, store.state))
+      return expectEffect(kind.setup(instanceOf(this, store.state)), "The room's setup")
     })
-    this.mailbox.startUnbroken(() => Effect.map(Effect.orDie(setUp), (behavior) => (this.behavior = behavior)))
+    this.mailbox.startUnbroken(() =>
+      Effect.map(Effect.orDie(setUp), (behavior) => {
+        kind.mistakes.inBehavior(behavior)
+        this.behavior = behavior
+      })
+    )
     for (const place of places) place.link.placed(place)
   }
 
@@ -132,6 +157,7 @@ export class LiveRoom implements MailboxOwner {
 
   vacate(occupant: Occupant, hadJoined: boolean): void {
     if (!this.occupants.delete(occupant)) return
+    this.share.remove(occupant.link.weight)
     const now = this.kind.timers.now()
     if (hadJoined) {
       this.wasJoined = true
@@ -152,14 +178,19 @@ export class LiveRoom implements MailboxOwner {
     return this.store!.addView(link.form ?? "binary", (bytes) => void (this.isAbandoned() || link.state(bytes)))
   }
 
-  flush(): void {
-    this.store?.flush()
+  /** Sends a new member its snapshot now. */
+  welcome(): void {
+    this.store!.flush(this.members.size > maxEagerMembers && !this.pacer.take())
   }
 
   afterTurn(): void {
     try {
       if (this.conditions.size > 0) for (const check of this.conditions) check()
-      if (this.store?.isDirty && this.pacer.take()) this.flush()
+      const { store } = this
+      if (!store?.isDirty || !this.pacer.take()) return
+      store.flush()
+      // A seat that could not take its patch has asked for a snapshot.
+      if (store.isDirty) this.pacer.wakeSoon()
     } catch (error) {
       this.crash(Cause.die(error))
     }
@@ -172,7 +203,7 @@ export class LiveRoom implements MailboxOwner {
     this.onChange()
     this.endAfter(this.kind.turnTimeout)
     this.mailbox.start(() => {
-      this.flush()
+      this.store?.flush()
       for (const occupant of this.occupants) occupant.expel("Closed", message)
       if (this.occupants.size === 0) this.end("Closed", message)
       return Effect.void
@@ -211,6 +242,7 @@ export class LiveRoom implements MailboxOwner {
   private hold(link: SeatLink, founder: boolean): Occupant {
     const occupant = new Occupant(this, link, founder)
     this.occupants.add(occupant)
+    this.share.add(link.weight)
     this.kind.timers.cancel(this.deadline)
     this.onChange()
     return occupant
@@ -236,9 +268,10 @@ export class LiveRoom implements MailboxOwner {
     const close = Effect.suspend(() => Scope.close(this.scope, Exit.void))
     // An interruption would skip the finalizers that follow a slow one.
     const work = Effect.uninterruptible(Effect.catchCause(close, logFailure("A room's finalizer failed")))
-    this.mailbox
-      .stop([...departures, { name: "the finalizers", work }])
-      .addObserver(() => Deferred.doneUnsafe(this.ended, Effect.void))
+    this.mailbox.stop([...departures, { name: "the finalizers", work }]).addObserver(() => {
+      this.share.close()
+      Deferred.doneUnsafe(this.ended, Effect.void)
+    })
     for (const occupant of occupants) occupant.expel(reason, message)
   }
 }

@@ -3,6 +3,8 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
+import { weigh } from "../../../../core/src/internal/memory.ts"
+import { expectEffect } from "../../../../core/src/internal/returned.ts"
 import type { Entry } from "../../../../core/src/internal/routeTable.ts"
 import type { Timer } from "../../../../core/src/internal/timers.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
@@ -10,12 +12,16 @@ import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
 import type { LeaveReason, Member } from "../../RoomServer.ts"
 import type { View } from "../state/store.ts"
+import { noMemory } from "./allowance.ts"
+import { hookResult } from "./expect.ts"
 import type { Place, SeatLink } from "./link.ts"
 import type { LiveRoom } from "./live.ts"
 import { roomError } from "./messages.ts"
 
 // So that one member cannot fill the mailbox.
 const maxCallsOfMember = 128
+// The memory of a call's fiber.
+const callOverhead = 1024
 
 const refuse = (reason: "unavailable" | "overloaded" | "internal", message?: string) =>
   Exit.fail(new CallError({ reason, message }))
@@ -114,6 +120,9 @@ export class Occupant implements Place, Member<Room.Any> {
     // A session sends one command at a time, so commands are bounded by the capacity, and need not be lost.
     const full = room.waitingCalls >= room.kind.mailboxSize && room.kind.room.server[route]!.kind === "request"
     if (full || (room.openCalls.get(this.id) ?? 0) >= maxCallsOfMember) return refuse("overloaded", "The room is busy")
+    // Its handler may outlive its caller, and its caller's session.
+    const weight = weigh(value) + callOverhead
+    if (!room.kind.allowance.admits(weight)) return Exit.fail(noMemory())
     let waiting = true
     room.waitingCalls++
     const stopWaiting = () => {
@@ -123,7 +132,8 @@ export class Occupant implements Place, Member<Room.Any> {
     const fiber = room.mailbox.start(() => {
       stopWaiting()
       if (this.phase !== "joined" || this.expelled) return notSeated()
-      return room.behavior.handlers![route]!(value, this) as Effect.Effect<unknown, unknown, Scope.Scope>
+      const result = room.behavior.handlers?.[route]?.(value, this) as Effect.Effect<unknown, unknown, Scope.Scope>
+      return Effect.isEffect(result) ? result : expectEffect(result, `The room's handler ${JSON.stringify(route)}`)
     })
     const exit = fiber.pollUnsafe()
     if (exit !== undefined) {
@@ -131,9 +141,11 @@ export class Occupant implements Place, Member<Room.Any> {
       return forCaller(room, exit)
     }
     this.countCall(1)
+    room.share.add(weight)
     fiber.addObserver(() => {
       stopWaiting()
       this.countCall(-1)
+      room.share.remove(weight)
     })
     // A handler that has begun runs to its end, so that a caller who gives up cannot leave the state half changed.
     return Effect.onInterrupt(
@@ -150,7 +162,8 @@ export class Occupant implements Place, Member<Room.Any> {
       this.presenceQueued = false
       if (this.why !== undefined || this.connected === this.reachable) return Effect.void
       this.connected = this.reachable
-      return this.room.behavior[this.connected ? "onResume" : "onCut"]?.(this) ?? Effect.void
+      const hook = this.connected ? "onResume" : "onCut"
+      return hookResult(this.room.behavior[hook]?.(this), hook)
     })
   }
 
@@ -191,7 +204,7 @@ export class Occupant implements Place, Member<Room.Any> {
     room.departures++
     if (room.behavior.onLeave !== undefined) this.vacateIfOverdue("onLeave")
     return Effect.ensuring(
-      Effect.suspend(() => room.behavior.onLeave?.(this, this.why!) ?? Effect.void),
+      Effect.suspend(() => hookResult(room.behavior.onLeave?.(this, this.why!), "onLeave")),
       Effect.sync(() => {
         room.departures--
         this.view.close()
@@ -204,15 +217,15 @@ export class Occupant implements Place, Member<Room.Any> {
     return Effect.gen({ self: this }, function* () {
       const { room, link } = this
       yield* this.mayEnter()
-      yield* room.behavior.admit?.(link.guest) ?? Effect.void
+      yield* hookResult(room.behavior.admit?.(link.guest), "admit")
       yield* this.mayEnter()
       this.view = room.addView(link)
       room.members.set(this.id, this)
-      yield* room.behavior.onJoin?.(this, this.join) ?? Effect.void
+      yield* hookResult(room.behavior.onJoin?.(this, this.join), "onJoin")
       this.phase = "joined"
       this.hasJoined = true
       if (this.why !== undefined) return yield* Effect.andThen(this.depart(), Effect.fail(roomError("Closed")))
-      room.flush()
+      room.welcome()
       this.presence(this.reachable)
     })
   }

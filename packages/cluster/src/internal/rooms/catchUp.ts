@@ -1,0 +1,71 @@
+// Snapshots for the seats of another node. Large ones go a few at a time, and do not count as congestion.
+import { largeState } from "../../../../rooms/src/internal/room/stateMessages.ts"
+import type { Channel } from "./channel.ts"
+import type { RemoteSeat } from "./remoteSeat.ts"
+
+const windowBytes = 4 * 1024 * 1024
+
+export class CatchUp {
+  private readonly channel: Channel
+  private readonly unconfirmed: Array<{ readonly upTo: number; readonly size: number }> = []
+  /** Seats whose state was skipped, in the order in which they get a snapshot. */
+  private readonly behind = new Set<RemoteSeat>()
+  /** Seats whose large snapshot is being made, and its likely size. */
+  private readonly asked = new Map<RemoteSeat, number>()
+  private askedBytes = 0
+
+  constructor(channel: Channel) {
+    this.channel = channel
+  }
+
+  /** Of large snapshots that the other node has not confirmed. */
+  get bytes(): number {
+    const { unconfirmed, channel } = this
+    while (unconfirmed.length > 0 && unconfirmed[0]!.upTo <= channel.confirmed) unconfirmed.shift()
+    return unconfirmed.reduce((sum, { size }) => sum + size, 0)
+  }
+
+  get isWaiting(): boolean {
+    return this.behind.size > 0
+  }
+
+  hasRoomFor(size: number): boolean {
+    return size <= largeState || this.bytes < windowBytes
+  }
+
+  /** The channel's last message was this seat's snapshot. */
+  sent(seat: RemoteSeat, size: number): void {
+    this.forget(seat)
+    if (size > largeState) this.unconfirmed.push({ upTo: this.channel.count, size })
+  }
+
+  skipped(seat: RemoteSeat): void {
+    this.unask(seat)
+    this.behind.add(seat)
+    // Snapshots are asked for when the other node is heard from.
+    this.channel.keepTicking()
+  }
+
+  forget(seat: RemoteSeat): void {
+    this.unask(seat)
+    this.behind.delete(seat)
+  }
+
+  /** Asks the rooms for as many snapshots as can be sent now. */
+  proceed(): void {
+    for (const seat of Array.from(this.behind)) {
+      if (seat.snapshotSize > largeState) {
+        if (this.bytes + this.askedBytes >= windowBytes) continue
+        this.asked.set(seat, seat.snapshotSize)
+        this.askedBytes += seat.snapshotSize
+      }
+      this.behind.delete(seat)
+      seat.place?.resync()
+    }
+  }
+
+  private unask(seat: RemoteSeat): void {
+    this.askedBytes -= this.asked.get(seat) ?? 0
+    this.asked.delete(seat)
+  }
+}

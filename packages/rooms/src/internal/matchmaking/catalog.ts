@@ -1,0 +1,86 @@
+import { lightWeight } from "../room/allowance.ts"
+import type { LiveRoom } from "../room/live.ts"
+import type { Search } from "./directory.ts"
+import { termsOf } from "./filter.ts"
+import { Sorted } from "./sorted.ts"
+
+interface Card {
+  readonly room: LiveRoom
+  readonly order: number
+  readonly shelves: ReadonlyArray<Shelf>
+  isJoinable: boolean
+}
+
+/** The weight that the rooms of one list may have together, beyond what ordinary settings take. */
+export const maxListed = 2 * 1024 * 1024
+
+const byAge = (a: Card, b: Card) => a.order - b.order
+
+/** The rooms whose settings have one term. */
+class Shelf {
+  readonly text: string
+  readonly all = new Sorted(byAge)
+  readonly joinable = new Sorted(byAge)
+
+  constructor(text: string) {
+    this.text = text
+  }
+}
+
+/** A node's public rooms of one type, by each of their settings, so that a search passes over few that do not fit. */
+export class Catalog {
+  private readonly cards = new Map<LiveRoom, Card>()
+  private readonly shelves = new Map<string, Shelf>()
+  private readonly everything = new Shelf("")
+  private added = 0
+
+  /** Takes note of a new room, or of a change to one. */
+  update(room: LiveRoom): void {
+    const card = this.cards.get(room) ?? (room.isOpen ? this.add(room) : undefined)
+    if (card === undefined) return
+    if (!room.isOpen) return this.remove(card)
+    if (card.isJoinable === room.isJoinable) return
+    card.isJoinable = room.isJoinable
+    for (const { joinable } of card.shelves) joinable[card.isJoinable ? "add" : "delete"](card)
+  }
+
+  /** The first rooms that fit, oldest first. A list leaves out those whose settings would make it too heavy. */
+  find({ filter, limit, openExcept }: Search): Array<LiveRoom> {
+    const shelves = filter.terms.map(({ text }) => this.shelves.get(text))
+    if (!shelves.every((shelf) => shelf !== undefined)) return []
+    const cardsOn = (shelf: Shelf) => (openExcept === undefined ? shelf.all : shelf.joinable).items
+    const fewest = shelves.reduce((a, b) => (cardsOn(b).length < cardsOn(a).length ? b : a), this.everything)
+    const checks = filter.terms.flatMap(({ confirm }) => confirm ?? [])
+    const found: Array<LiveRoom> = []
+    let spare = openExcept === undefined ? maxListed : Infinity
+    for (const { room, shelves: own } of cardsOn(fewest)) {
+      if (!shelves.every((shelf) => own.includes(shelf)) || openExcept?.includes(room.id)) continue
+      const excess = Math.max(0, room.weight - 2 * lightWeight)
+      if (excess > spare || !checks.every((confirm) => confirm(room.settings))) continue
+      spare -= excess
+      if (found.push(room) >= limit) break
+    }
+    return found
+  }
+
+  private add(room: LiveRoom): Card {
+    const shelves = termsOf(room.settings).map(({ text }) => {
+      const shelf = this.shelves.get(text) ?? new Shelf(text)
+      this.shelves.set(shelf.text, shelf)
+      return shelf
+    })
+    const card = { room, order: this.added++, shelves: [this.everything, ...shelves], isJoinable: false }
+    this.cards.set(room, card)
+    for (const { all } of card.shelves) all.add(card)
+    return card
+  }
+
+  private remove(card: Card): void {
+    this.cards.delete(card.room)
+    for (const { text, all, joinable } of card.shelves) {
+      all.delete(card)
+      joinable.delete(card)
+      if (all.items.length === 0) this.shelves.delete(text)
+    }
+  }
+}

@@ -1,0 +1,133 @@
+import type * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Queue from "effect/Queue"
+import * as Stream from "effect/Stream"
+import type { Timer } from "../../../../core/src/internal/timers.ts"
+import type { Kind } from "../room/kind.ts"
+import type { Directory, Listings } from "./directory.ts"
+import type { Filter } from "./filter.ts"
+
+interface Subscriber {
+  readonly limit: number
+  readonly queue: Queue.Queue<Listings, Cause.Done>
+  last: Listings | undefined
+}
+
+/** The subscribers whose filters are equal. */
+interface Audience {
+  readonly filter: Filter
+  readonly subscribers: Set<Subscriber>
+}
+
+const refreshMillis = 100
+// A refresh lets other work run after about as much of its own as it takes to encode this many listings.
+const sliceSize = 1000
+const searchCost = 10
+const sendCost = 5
+// Searches that may wait for other nodes at once.
+const concurrency = 8
+
+// A room's settings and capacity never change.
+const isSame = (a: Listings, b: Listings | undefined) =>
+  a === b ||
+  (a.length === b?.length &&
+    a.every(({ id, members, locked }, i) => id === b[i]!.id && members === b[i]!.members && locked === b[i]!.locked))
+
+/** Keeps lists of rooms up to date. Equal filters share one search, and equal queries one list. */
+export class LiveLists {
+  private readonly kind: Kind
+  private readonly list: Directory["list"]
+  private readonly audiences = new Map<string | Filter, Audience>()
+  private timer: Timer | undefined = undefined
+  private isStale = false
+  private slice = 0
+  private spent = 0
+
+  constructor(kind: Kind, list: Directory["list"]) {
+    this.kind = kind
+    this.list = list
+  }
+
+  /** The list now, and then again whenever it differs. A slow reader gets only the latest. */
+  watch(filter: Filter, limit: number): Stream.Stream<Listings> {
+    const subscribe = (queue: Subscriber["queue"]) => {
+      const subscriber: Subscriber = { limit, queue, last: undefined }
+      const first = Effect.map(
+        Effect.suspend(() => this.list({ filter, limit })),
+        (list) => void (subscriber.last === undefined && this.tell(subscriber, list))
+      )
+      const joined = Effect.acquireRelease(
+        Effect.sync(() => this.add(filter, subscriber)),
+        (remove) => Effect.sync(remove)
+      )
+      return Effect.catchCause(Effect.andThen(joined, first), (cause) => Queue.failCause(queue, cause))
+    }
+    return Stream.callback<Listings>(subscribe, { bufferSize: 1, strategy: "sliding" })
+  }
+
+  /** Some list may have changed. */
+  changed(): void {
+    if (this.audiences.size === 0) return
+    this.isStale = true
+    this.timer ??= this.kind.timers.after(refreshMillis, () => {
+      this.isStale = false
+      const audiences = [...this.audiences.values()]
+      const refresh = Effect.forEach(audiences, (audience) => this.refresh(audience), { concurrency, discard: true })
+      Effect.runForkWith(this.kind.context)(refresh).addObserver(() => {
+        this.timer = undefined
+        if (this.isStale) this.changed()
+      })
+    })
+  }
+
+  private add(filter: Filter, subscriber: Subscriber): () => void {
+    const text = filter.key
+    const key = this.audiences.get(text)?.filter.equals(filter) === false ? filter : text
+    const audience = this.audiences.get(key) ?? { filter, subscribers: new Set() }
+    this.audiences.set(key, audience)
+    audience.subscribers.add(subscriber)
+    return () => {
+      audience.subscribers.delete(subscriber)
+      if (audience.subscribers.size === 0) this.audiences.delete(key)
+    }
+  }
+
+  private refresh({ filter, subscribers }: Audience): Effect.Effect<void> {
+    return Effect.gen({ self: this }, function* () {
+      // Whoever subscribes from now on starts with a newer list than this one.
+      const present = [...subscribers]
+      if (present.length === 0) return
+      const longest = yield* this.list({ filter, limit: present.reduce((most, { limit }) => Math.max(most, limit), 1) })
+      const byLength = new Map([[longest.length, longest]])
+      const sent = new Set<Listings>()
+      this.spent += searchCost + longest.length
+      for (const subscriber of present) {
+        while (this.spent >= sliceSize) yield* this.pause
+        const length = Math.min(subscriber.limit, longest.length)
+        const list = byLength.get(length) ?? longest.slice(0, length)
+        byLength.set(length, list)
+        this.spent += 1 + length / 100
+        if (!this.tell(subscriber, list)) continue
+        this.spent += sendCost + (sent.has(list) ? length / 10 : length)
+        sent.add(list)
+      }
+    })
+  }
+
+  /** Waits for the next slice, which all the searches under way share. */
+  private readonly pause = Effect.suspend(() => {
+    const { slice } = this
+    return Effect.map(Effect.yieldNow, () => {
+      if (slice !== this.slice) return
+      this.slice++
+      this.spent = 0
+    })
+  })
+
+  private tell(subscriber: Subscriber, list: Listings): boolean {
+    const isNew = !isSame(list, subscriber.last)
+    subscriber.last = list
+    if (isNew) Queue.offerUnsafe(subscriber.queue, list)
+    return isNew
+  }
+}

@@ -1,0 +1,57 @@
+// What those who carry a room's state need to know of its messages.
+import { SharedFrame } from "../../../../core/src/internal/frames.ts"
+import type { Entry } from "../../../../core/src/internal/routeTable.ts"
+import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
+import type { Codec } from "../../../../core/src/Protocol.ts"
+import type { BadData } from "../../../../wire/src/internal/dataCodec.ts"
+import type * as Room from "../../Room.ts"
+import { snapshotBit } from "../state/format.ts"
+import { RoomError } from "./messages.ts"
+
+/** With its header, it fits in one block. */
+export const maxStateSize = 16_000_000
+
+/** A message past this size is paced. */
+export const largeState = 64 * 1024
+
+const [comma, s] = [",".charCodeAt(0), "s".charCodeAt(0)]
+
+/** In JSON, the key after `seq` is `snapshot` or `patch`. */
+export const isSnapshot = (bytes: Uint8Array, form: Room.Seat["form"]): boolean =>
+  form === "binary" ? bytes[0]! >= snapshotBit : bytes[bytes.indexOf(comma) + 2] === s
+
+// A reason of its own would be one that older clients cannot read.
+export const stateTooLarge = (size: number): RoomError => {
+  const limit = size > maxStateSize ? `the ceiling is ${maxStateSize}` : "this client cannot take that in one message"
+  return new RoomError({ reason: "Full", message: `The room's state is too large: it has ${size} bytes, and ${limit}` })
+}
+
+type Frames = Map<Codec, SharedFrame | BadData | undefined>
+
+// A smaller message is remembered only until the next one, which is cheaper.
+const minRemembered = 1024
+
+/** Views that see the same are given the same array, and so can share its frame. */
+export const framer = (entry: Entry) => {
+  const remembered = new WeakMap<Uint8Array, Frames>()
+  const recent: Frames = new Map()
+  let last: Uint8Array | undefined
+  const framesOf = (bytes: Uint8Array): Frames => {
+    if (bytes.length >= minRemembered) {
+      if (!remembered.has(bytes)) remembered.set(bytes, new Map())
+      return remembered.get(bytes)!
+    }
+    if (bytes !== last) recent.clear()
+    last = bytes
+    return recent
+  }
+  return (session: ServerSession, bytes: Uint8Array): SharedFrame | BadData | undefined => {
+    const frames = framesOf(bytes)
+    const known = frames.get(session.codec)
+    if (known !== undefined) return known
+    const encoded = session.encodeCommand(entry, bytes)
+    const frame = encoded instanceof Uint8Array ? new SharedFrame(encoded) : encoded
+    frames.set(session.codec, frame)
+    return frame
+  }
+}
