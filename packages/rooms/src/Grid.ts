@@ -1,4 +1,5 @@
 /** Area of interest: who is near whom, on a grid of cells, with an event whenever that changes. */
+import { Table } from "./internal/state/table.ts"
 
 /** The options of a grid whose entities are named by keys of type `K`. */
 export interface Options<K> {
@@ -35,7 +36,7 @@ interface Place {
 }
 
 interface Cell<K> extends Place {
-  readonly keys: Set<K>
+  readonly keys: Table<K, true>
 }
 
 // A column and a row this small make one exact number, which keys the cell.
@@ -64,8 +65,8 @@ export const make = <K = string>({ cellSize, bounds, onEnter, onLeave }: Options
   const { width, height } = typeof cellSize === "number" ? { width: cellSize, height: cellSize } : cellSize
   const columnOf = axis(width, bounds && [bounds.minX, bounds.maxX])
   const rowOf = axis(height, bounds && [bounds.minY, bounds.maxY])
-  const cells = new Map<number, Cell<K>>()
-  const homes = new Map<K, Cell<K>>()
+  const cells = new Table<number, Cell<K>>()
+  const homes = new Table<K, Cell<K>>()
   const untold: Array<readonly [listener: (watcher: K, other: K) => void, watcher: K, other: K]> = []
   let telling = false
 
@@ -74,7 +75,7 @@ export const make = <K = string>({ cellSize, bounds, onEnter, onLeave }: Options
     for (let column = centre.column - 1; column <= centre.column + 1; column++) {
       for (let row = centre.row - 1; row <= centre.row + 1; row++) {
         const cell = touches(except, column, row) ? undefined : cells.get(cellId(column, row))
-        if (cell !== undefined) for (const key of cell.keys) found.push(key)
+        cell?.keys.forEach((_, key) => found.push(key))
       }
     }
     return found
@@ -113,8 +114,8 @@ export const make = <K = string>({ cellSize, bounds, onEnter, onLeave }: Options
     else {
       note(onEnter, key, to, from)
       const id = cellId(to.column, to.row)
-      const cell = cells.get(id) ?? { column: to.column, row: to.row, keys: new Set<K>() }
-      cell.keys.add(key)
+      const cell = cells.get(id) ?? { column: to.column, row: to.row, keys: new Table<K, true>() }
+      cell.keys.set(key, true)
       cells.set(id, cell)
       homes.set(key, cell)
     }

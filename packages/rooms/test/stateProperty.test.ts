@@ -6,7 +6,7 @@ import { seeded } from "../../wire/test/support/random.ts"
 import { Mirror } from "../src/internal/state/mirror.ts"
 import { Store } from "../src/internal/state/store.ts"
 import * as State from "../src/State.ts"
-import { follow, forms, textOf } from "./stateSupport.ts"
+import { follow, forms, sorted, textOf } from "./stateSupport.ts"
 
 const Card = Schema.Struct({ rank: Schema.Int, note: State.hidden(Schema.String) })
 const Cards = Schema.Array(Card)
@@ -28,12 +28,6 @@ const World = Schema.Struct({
 const keys = ["a", "b", "", "__proto__", "constructor", "a/b", "~1", "7", "é😀", "\ud800", "\ud801"]
 const ints = [0, 1, -1, 63, 64, -65, 2 ** 31, Number.MAX_SAFE_INTEGER, Number.MIN_SAFE_INTEGER]
 const text = JSON.stringify
-const sorted = (value) =>
-  text(value, (_, item) =>
-    Array.isArray(item) || typeof item !== "object" || item === null
-      ? item
-      : Object.fromEntries(Object.entries(item).toSorted(([a], [b]) => (a < b ? -1 : 1)))
-  )
 
 /** What a view should hold, read off the server's objects alone. */
 const visible = (state, view) => {

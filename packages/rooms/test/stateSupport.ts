@@ -15,3 +15,11 @@ export const follow = (store, schema, form = "binary") => {
 }
 
 export const textOf = (bytes) => new TextDecoder().decode(bytes)
+
+/** JSON whose keys are in order. */
+export const sorted = (value) =>
+  JSON.stringify(value, (_, item) =>
+    Array.isArray(item) || typeof item !== "object" || item === null
+      ? item
+      : Object.fromEntries(Object.entries(item).toSorted(([a], [b]) => (a < b ? -1 : 1)))
+  )

@@ -1,7 +1,7 @@
 // Follows the binary form, with a table from the server's node ids to the parts of the mirror.
 import * as MessagePack from "../../../../wire/src/internal/messagePack.ts"
 import { type Follower, type Layout, snapshotBit, version } from "./format.ts"
-import { type Key, type Plain, put, replaceRange, shallowCopy } from "./plain.ts"
+import { type Key, type Plain, put, shallowCopy } from "./plain.ts"
 import { type ContainerPlan, type FieldPlan, maxDepth, type Plan, planOf } from "./plan.ts"
 import { Reader } from "./reader.ts"
 import type { Container } from "./shape.ts"
@@ -56,7 +56,7 @@ export class BinaryFollower implements Follower {
     const part: Part = { id, plan, parent, key, value, turn: this.turn, children: undefined, items: undefined }
     this.parts.set(id, part)
     if (plan.kind === "struct") for (const field of plan.fields) this.readField(reader, part, field)
-    else if (plan.kind === "array") this.readItems(reader, part, plan.item, 0, 0)
+    else if (plan.kind === "array") this.readItems(reader, part, plan.item)
     else for (let left = reader.varint(); left > 0; left--) this.readSlot(reader, part, reader.text(), plan.item, true)
     return part
   }
@@ -73,9 +73,9 @@ export class BinaryFollower implements Follower {
       }
       return
     }
+    if (plan.kind === "array") return this.readSplices(reader, part, plan.item)
     for (let left = reader.varint(); left > 0; left--) {
-      if (plan.kind === "array") this.readItems(reader, part, plan.item, reader.varint(), reader.varint())
-      else this.readSlot(reader, part, reader.text(), reader.byte() === 0 ? undefined : plan.item, true)
+      this.readSlot(reader, part, reader.text(), reader.byte() === 0 ? undefined : plan.item, true)
     }
   }
 
@@ -105,20 +105,44 @@ export class BinaryFollower implements Follower {
     else put(this.writable(part), key, value)
   }
 
-  private readItems(reader: Reader, part: Part, plan: Plan, start: number, removed: number): void {
-    const list = this.writable(part) as unknown as Array<unknown>
-    if (start + removed > list.length) throw new SyntaxError("The state message changes items that were never sent")
-    const values = []
-    const added = []
+  /** Adds to the end of an array that this message has made. */
+  private readItems(reader: Reader, part: Part, plan: Plan): void {
+    const list = part.value as unknown as Array<unknown>
     for (let left = reader.varint(); left > 0; left--) {
-      if (plan.kind !== "leaf") added.push(this.readPart(reader, plan, part, start + added.length))
-      values.push(plan.kind === "leaf" ? plan.read(reader) : added.at(-1)!.value)
+      if (plan.kind === "leaf") list.push(plan.read(reader))
+      else {
+        const item = this.readPart(reader, plan, part, list.length)
+        part.items ??= []
+        part.items.push(item)
+        list.push(item.value)
+      }
     }
-    replaceRange(list, start, removed, values)
-    if (plan.kind === "leaf") return
-    const items = (part.items ??= [])
-    for (const old of replaceRange(items, start, removed, added)) this.forget(old)
-    if (removed !== added.length) for (let i = start; i < items.length; i++) items[i]!.key = i
+  }
+
+  /** The splices come in order, so what follows the first is taken off once, and put back between them. */
+  private readSplices(reader: Reader, part: Part, plan: Plan): void {
+    let left = reader.varint()
+    if (left === 0) return
+    const list = this.writable(part) as unknown as Array<unknown>
+    const first = reader.varint()
+    const values = list.splice(first)
+    const items = part.items?.splice(first)
+    let at = 0
+    const keepUntil = (end: number) => {
+      for (; at < end; at++) {
+        if (items !== undefined) items[at]!.key = part.items!.push(items[at]!) - 1
+        list.push(values[at])
+      }
+    }
+    for (let start = first; left > 0; start = --left > 0 ? reader.varint() : 0) {
+      const kept = start - list.length
+      const end = at + kept + reader.varint()
+      if (kept < 0 || end > values.length) throw new SyntaxError("The state message changes items that were never sent")
+      keepUntil(at + kept)
+      for (; at < end; at++) if (items !== undefined) this.forget(items[at]!)
+      this.readItems(reader, part, plan)
+    }
+    keepUntil(values.length)
   }
 
   /** Copies a part, and the parts above it, at its first change in a message. */

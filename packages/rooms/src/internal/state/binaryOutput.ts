@@ -45,15 +45,15 @@ const writeSlot = (out: Writer, node: Node, slot: Key, value: Value | undefined,
 }
 
 const writeNode = (out: Writer, node: Node, view: View | undefined): void => {
-  const { shape, items } = node
+  const { shape, fields } = node
   out.varint(node.id)
   if (shape.kind === "struct") {
-    for (let i = 0; i < items.length; i++) writeSlot(out, node, i, node.admits(i, view) ? items[i] : undefined, view)
+    for (let i = 0; i < fields.length; i++) writeSlot(out, node, i, node.admits(i, view) ? fields[i] : undefined, view)
   } else if (shape.kind === "array") {
-    out.varint(items.length)
-    for (const item of items) writeValue(out, shape.item, item!, view)
+    out.varint(node.items!.length)
+    node.forEach((item) => writeValue(out, shape.item, item, view))
   } else {
-    const keys = [...node.entries!.keys()].filter((key) => node.admits(key, view))
+    const keys = node.keysFor(view)
     out.varint(keys.length)
     for (const key of keys) {
       out.text(key)
@@ -63,15 +63,15 @@ const writeNode = (out: Writer, node: Node, view: View | undefined): void => {
 }
 
 const writeDelta = (out: Writer, node: Node): void => {
-  const { shape, items } = node
+  const { shape, fields } = node
   out.varint(node.id)
   if (shape.kind === "struct") {
     const maskAt = out.at
-    for (let i = 0; i < items.length; i += 8) out.byte(0)
-    for (let i = 0; i < items.length; i++) {
+    for (let i = 0; i < fields.length; i += 8) out.byte(0)
+    for (let i = 0; i < fields.length; i++) {
       if (!node.hasChanged(i)) continue
       out.bytes[maskAt + (i >> 3)]! |= 1 << (i & 7)
-      writeSlot(out, node, i, items[i], undefined)
+      writeSlot(out, node, i, fields[i], undefined)
     }
   } else if (shape.kind === "record") {
     out.varint(node.changed!.size)
@@ -82,7 +82,7 @@ const writeDelta = (out: Writer, node: Node): void => {
       out.varint(start)
       out.varint(removed)
       out.varint(added)
-      for (let i = start; i < start + added; i++) writeValue(out, shape.item, items[i]!, undefined)
+      for (let i = start; i < start + added; i++) writeValue(out, shape.item, node.get(i)!, undefined)
     }
   }
 }
@@ -123,7 +123,7 @@ export class BinaryOutput implements Output {
       this.lastWasShown = isShown
       out.varint(node.id)
       if (typeof slot === "string") out.varint(1)
-      else for (let i = 0; i < node.items.length; i += 8) out.byte(i >> 3 === slot >> 3 ? 1 << (slot & 7) : 0)
+      else for (let i = 0; i < node.fields.length; i += 8) out.byte(i >> 3 === slot >> 3 ? 1 << (slot & 7) : 0)
       writeSlot(out, node, slot, isShown ? node.get(slot) : undefined, view)
     }
     this.address(view)

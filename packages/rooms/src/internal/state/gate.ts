@@ -2,8 +2,11 @@ import type { Node } from "./node.ts"
 import type { Key } from "./plain.ts"
 import type { View } from "./view.ts"
 
+let count = 0
+
 /** Who sees one hidden slot. */
 export class Gate {
+  readonly serial = count++
   readonly node: Node
   readonly slot: Key
   /** The views that show the slot. */
@@ -12,6 +15,8 @@ export class Gate {
   readonly seeing = new Set<View>()
   /** The views for which the two may differ. */
   readonly pending = new Set<View>()
+  /** The views that hid the slot while its node may be the copy in a move: the original's grants pass them over. */
+  barred: Set<View> | undefined
   isQueued = false
   isReplaced = false
 
@@ -22,6 +27,11 @@ export class Gate {
 
   isOpenTo(view: View): boolean {
     return this.wanted.has(view) && this.node.id >= 0 && this.node.get(this.slot) !== undefined
+  }
+
+  /** Whether a snapshot for `view` includes this slot. */
+  isReachedBy(view: View): boolean {
+    return this.isOpenTo(view) && (this.node.gate?.isReachedBy(view) ?? true)
   }
 
   /** Lets a whole value that is being encoded for `view` include this slot. */
@@ -53,6 +63,7 @@ export class Gate {
 
   settle(): void {
     this.pending.clear()
+    this.barred = undefined
     this.isQueued = this.isReplaced = false
     if (this.wanted.size === 0 && this.node.get(this.slot) === undefined) this.node.gates?.delete(this.slot)
   }

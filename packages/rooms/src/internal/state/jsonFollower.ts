@@ -1,6 +1,7 @@
 // Follows the JSON form. What the client's Schema lacks is passed over.
 import { decodeText } from "../../../../wire/src/internal/bytes.ts"
 import type { Follower } from "./format.ts"
+import { List } from "./list.ts"
 import { isObject, own, type Plain, put, shallowCopy } from "./plain.ts"
 import { type Container, isLeaf, mayBeAbsent, type Shape } from "./shape.ts"
 
@@ -24,33 +25,40 @@ const decode = (shape: Shape, json: unknown): unknown => {
   return object
 }
 
+/** The containers that a patch has made, and may change. An array with splices is kept as a List until the end. */
+type Copies = Map<unknown, List<unknown> | undefined>
+
 /** Returns the changed container, which is a copy unless this patch has already made one. */
-const patched = (
-  shape: Shape,
-  current: unknown,
-  path: Array<string>,
-  operation: Plain,
-  copies: Set<unknown>
-): unknown => {
+const patched = (shape: Shape, current: unknown, path: Array<string>, operation: Plain, copies: Copies): unknown => {
   if (isLeaf(shape) || !isObject(current)) return bad("a path that exists")
   const [key, ...rest] = path as [string, ...Array<string>]
   const field = shape.kind === "struct" ? shape.fields[shape.indexes.get(key) ?? -1] : undefined
   const inner = shape.kind === "struct" ? field?.shape : shape.item
   if (inner === undefined) return current
-  const { op, value } = operation
-  if (Array.isArray(current) && !(/^(0|[1-9]\d*)$/.test(key) && Number(key) <= current.length)) bad("an index in range")
-  if ((rest.length > 0 || op !== "add") && !Object.hasOwn(current, key)) bad("a path that exists")
-  const below = rest.length > 0 ? patched(inner, current[key], rest, operation, copies) : undefined
-  if (rest.length > 0 && below === current[key]) return current
+  const op = rest.length > 0 ? "replace" : operation["op"]
+  if (op !== "add" && op !== "replace" && op !== "remove") bad("add, replace or remove")
+  const index = Number(key)
+  let list = copies.get(current)
+  if (Array.isArray(current)) {
+    const end = (list ?? current).length + (op === "add" ? 1 : 0)
+    if (!/^(0|[1-9]\d*)$/.test(key) || index >= end) bad("an index in range")
+  } else if (op !== "add" && !Object.hasOwn(current, key)) bad("a path that exists")
+  let value: unknown
+  if (rest.length > 0) {
+    const old = list === undefined ? current[key] : list.get(index)
+    value = patched(inner, old, rest, operation, copies)
+    if (value === old) return current
+  } else if (op !== "remove") value = decode(inner, operation["value"])
+  else if (field !== undefined && !mayBeAbsent(field)) bad(`the field ${field.name}`)
   const next = copies.has(current) ? current : shallowCopy(current)
-  copies.add(next)
-  if (rest.length > 0) put(next, key, below)
-  else if (op === "remove") {
-    if (field !== undefined && !mayBeAbsent(field)) bad(`the field ${field.name}`)
-    if (Array.isArray(next)) next.splice(Number(key), 1)
-    else delete next[key]
-  } else if (op === "add" && Array.isArray(next)) next.splice(Number(key), 0, decode(inner, value))
-  else put(next, key, op === "add" || op === "replace" ? decode(inner, value) : bad("add, replace or remove"))
+  if (Array.isArray(next) && op !== "replace") list ??= new List(next)
+  copies.set(next, list)
+  if (list === undefined) {
+    if (op === "remove") delete next[key]
+    else put(next, key, value)
+  } else if (op === "remove") list.remove(index)
+  else if (op === "add") list.insert(index, value)
+  else list.set(index, value)
   return next
 }
 
@@ -71,7 +79,7 @@ export class JsonFollower implements Follower {
   }
 
   private patch(state: unknown, operations: Array<unknown>): unknown {
-    const copies = new Set<unknown>()
+    const copies: Copies = new Map()
     for (const operation of operations) {
       const path = own(operation, "path")
       if (typeof path !== "string" || !path.startsWith("/")) return bad("a path")
@@ -80,6 +88,11 @@ export class JsonFollower implements Follower {
         .split("/")
         .map((token) => token.replaceAll("~1", "/").replaceAll("~0", "~"))
       state = patched(this.shape, state, tokens, operation as Plain, copies)
+    }
+    for (const [copy, list] of copies) {
+      if (list === undefined || !Array.isArray(copy)) continue
+      list.forEach((item, i) => (copy[i] = item))
+      copy.length = list.length
     }
     return state
   }

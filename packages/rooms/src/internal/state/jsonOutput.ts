@@ -12,17 +12,17 @@ const textOf = (value: Value, view: View | undefined): string => {
   // As Schema's JSON codec spells NaN and the infinities.
   if (typeof value === "number" && !Number.isFinite(value)) return `"${value}"`
   if (!(value instanceof Node)) return JSON.stringify(value)
-  if (value.shape.kind === "array") return `[${value.items.map((item) => textOf(item!, view)).join()}]`
   const members: Array<string> = []
-  value.forEach((item, slot) => {
-    if (value.admits(slot, view)) members.push(`${JSON.stringify(value.nameAt(slot))}:${textOf(item, view)}`)
-  })
-  return `{${members.join()}}`
+  const add = (item: Value, slot: Key) => members.push(`${JSON.stringify(value.nameAt(slot))}:${textOf(item, view)}`)
+  if (value.shape.kind === "array") value.forEach((item) => members.push(textOf(item, view)))
+  else if (value.shape.kind === "record") for (const key of value.keysFor(view)) add(value.get(key)!, key)
+  else value.forEach((item, slot) => value.admits(slot, view) && add(item, slot))
+  return value.shape.kind === "array" ? `[${members.join()}]` : `{${members.join()}}`
 }
 
 const pathOf = (node: Node, slot: Key): string => {
   const token = String(node.nameAt(slot)).replaceAll("~", "~0").replaceAll("/", "~1")
-  return `${node.parent === undefined ? "" : pathOf(node.parent, node.slot)}/${token}`
+  return `${node.parent === undefined ? "" : pathOf(node.parent, node.run?.indexOf(node) ?? node.slot)}/${token}`
 }
 
 const operation = (node: Node, slot: Key, existed: boolean, value: Value | undefined, view?: View): string => {
@@ -34,11 +34,11 @@ const operation = (node: Node, slot: Key, existed: boolean, value: Value | undef
 const deltaOf = (node: Node): string => {
   const operations: Array<string> = []
   for (let i = 0; node.mask >> i !== 0; i++) {
-    if ((node.mask >> i) & 1) operations.push(operation(node, i, true, node.items[i]))
+    if ((node.mask >> i) & 1) operations.push(operation(node, i, true, node.fields[i]))
   }
   node.changed?.forEach((existed, slot) => operations.push(operation(node, slot, existed, node.get(slot))))
   for (const { start, removed, added } of node.edits ?? []) {
-    for (let i = 0; i < added; i++) operations.push(operation(node, start + i, i < removed, node.items[start + i]))
+    for (let i = 0; i < added; i++) operations.push(operation(node, start + i, i < removed, node.get(start + i)))
     for (let i = removed - 1; i >= added; i--) operations.push(operation(node, start + i, true, undefined))
   }
   return operations.join()

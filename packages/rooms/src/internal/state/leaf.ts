@@ -78,10 +78,17 @@ export const leafOf = (ast: SchemaAST.AST): Leaf => {
   const codec = new DataCodec(Schema.toCodecJson(schema))
   const decode = (json: unknown) => orThrow(codec.fromEncoded(json))
   if (kind === "packed") {
+    // A frozen value that is assigned again stays the same object, so that `indexOf` finds it after a `sort`.
+    const frozen = new WeakMap<object, Packed>()
     const store = (value: unknown) => {
       const text = JSON.stringify(orThrow(codec.toEncoded(value)) ?? null)
+      const known = isObject(value) ? frozen.get(value) : undefined
+      if (known?.text === text) return known
       const json: unknown = JSON.parse(text)
-      return new Packed(freeze(decode(json)), json, text)
+      const exposed = freeze(decode(json))
+      const packed = new Packed(exposed, json, text)
+      if (isObject(exposed) && Object.isFrozen(exposed)) frozen.set(exposed, packed)
+      return packed
     }
     return { kind, hasHidden: false, store, fromJson: decode }
   }

@@ -1,19 +1,14 @@
-import type { Edit } from "./edits.ts"
 import { Gate } from "./gate.ts"
+import type { Handle } from "./handle.ts"
 import type { Stored } from "./leaf.ts"
-import { isObject, type Key, type Plain, shallowCopy } from "./plain.ts"
+import type { Edit, List, Run } from "./list.ts"
+import type { Key } from "./plain.ts"
 import type { Container, Shape } from "./shape.ts"
+import { Table } from "./table.ts"
 import type { Tree } from "./tree.ts"
+import type { View } from "./view.ts"
 
 export type Value = Stored | Node
-
-export const nodeKey = Symbol("node")
-
-/** The node behind a Proxy. */
-export const nodeOf = (value: unknown): Node | undefined =>
-  isObject(value) ? (value as { [nodeKey]?: Node })[nodeKey] : undefined
-
-export const exposedOf = (value: Value | undefined): unknown => (typeof value === "object" ? value.exposed : value)
 
 /** How many of a Struct's fields fit in a node's mask. */
 export const maskSize = 30
@@ -22,39 +17,45 @@ export const maskSize = 30
 export class Node {
   readonly tree: Tree
   readonly shape: Container
-  readonly items: Array<Value | undefined> = []
-  readonly entries: Map<string, Value> | undefined
-  exposed: unknown
+  /** A Struct's fields. */
+  readonly fields: Array<Value | undefined> = []
+  /** A Record's entries. */
+  entries: Table<string, Value> | undefined
+  /** An Array's items. */
+  items: List<Value> | undefined
+  /** Made when the node is first read. */
+  handle: Handle | undefined
   parent: Node | undefined
+  /** Its slot in a Struct or Record. An index would change with each `shift`, so in an Array it knows its run. */
   slot: Key = 0
-  /** Negative until a flush finds the node in the state, and again once it leaves its place. */
+  run: Run<Value> | undefined
+  /** Negative until a flush finds the node in the state, and for good once it has left. */
   id = -1
   depth = 0
   /** The nearest hidden slot above. */
   gate: Gate | undefined
   gates: Map<Key, Gate> | undefined
-  /** The node this one was just copied from. */
-  origin: Node | undefined
   isDirty = false
   /** The changed fields that are never absent. */
   mask = 0
   /** The other changed slots, each with whether it had a value at the last flush. */
-  changed: Map<Key, boolean> | undefined
+  changed: Table<Key, boolean> | undefined
   edits: Array<Edit> | undefined
 
   constructor(tree: Tree, shape: Container) {
     this.tree = tree
     this.shape = shape
-    this.entries = shape.kind === "record" ? new Map() : undefined
+    this.entries = shape.kind === "record" ? new Table() : undefined
   }
 
   get(slot: Key): Value | undefined {
-    return this.entries === undefined ? this.items[slot as number] : this.entries.get(slot as string)
+    if (this.items !== undefined) return this.items.get(slot as number)
+    return this.entries === undefined ? this.fields[slot as number] : this.entries.get(slot as string)
   }
 
-  /** Stores a value, and records no change. */
+  /** Stores a field or an entry, and records no change. */
   place(slot: Key, value: Value | undefined): void {
-    if (this.entries === undefined) this.items[slot as number] = value
+    if (this.entries === undefined) this.fields[slot as number] = value
     else if (value === undefined) this.entries.delete(slot as string)
     else this.entries.set(slot as string, value)
     if (value instanceof Node) {
@@ -65,7 +66,8 @@ export class Node {
 
   forEach(visit: (value: Value, slot: Key) => void): void {
     if (this.entries !== undefined) this.entries.forEach(visit)
-    else this.items.forEach((value, slot) => value !== undefined && visit(value, slot))
+    else if (this.items !== undefined) this.items.forEach(visit)
+    else this.fields.forEach((value, slot) => value !== undefined && visit(value, slot))
   }
 
   shapeAt(slot: Key): Shape {
@@ -76,6 +78,10 @@ export class Node {
     return this.shape.kind === "struct" ? this.shape.fields[slot as number]!.name : slot
   }
 
+  slotOf(name: Key): Key | undefined {
+    return this.shape.kind === "struct" ? this.shape.indexes.get(name as string) : name
+  }
+
   isHidden(slot: Key): boolean {
     const { shape } = this
     return shape.kind === "struct"
@@ -84,8 +90,20 @@ export class Node {
   }
 
   /** Whether a whole value encoded for `view`, or for everyone, includes the slot. */
-  admits(slot: Key, view: Parameters<Gate["admit"]>[0]): boolean {
+  admits(slot: Key, view: View | undefined): boolean {
     return !this.isHidden(slot) || this.gates?.get(slot)?.admit(view) === true
+  }
+
+  /** The keys of a Record that `admits` lets in. A view that sees a few of many entries pays for the few. */
+  keysFor(view: View | undefined): Array<string> {
+    const entries = this.entries!
+    if (!this.isHidden("")) return entries.keys()
+    if (view === undefined) return []
+    if (entries.size <= view.shown.size) return entries.keys().filter((key) => this.admits(key, view))
+    return view.shown
+      .keys()
+      .filter((gate) => gate.node === this && gate.admit(view))
+      .map(({ slot }) => slot as string)
   }
 
   gateAt(slot: Key): Gate {
@@ -100,11 +118,6 @@ export class Node {
 
   hasChanged(field: number): boolean {
     return (field < maskSize && (this.mask & (1 << field)) !== 0) || this.changed?.has(field) === true
-  }
-
-  /** Node's console looks behind a Proxy, and would print the bookkeeping. */
-  [Symbol.for("nodejs.util.inspect.custom")](): unknown {
-    return shallowCopy((nodeOf(this) ?? this).exposed as Plain)
   }
 
   clean(): void {

@@ -13,13 +13,3 @@ export const put = (object: Plain, key: Key, value: unknown): void => {
 }
 
 export const shallowCopy = (object: Plain): Plain => (Array.isArray(object) ? object.slice() : { ...object }) as Plain
-
-/** `splice` without spreading, which overflows the stack on a long list. */
-export const replaceRange = <A>(list: Array<A>, start: number, count: number, items: ReadonlyArray<A>): Array<A> => {
-  if (items.length <= 1024) return list.splice(start, count, ...items)
-  const tail = list.splice(start + count)
-  const removed = list.splice(start)
-  for (const item of items) list.push(item)
-  for (const item of tail) list.push(item)
-  return removed
-}

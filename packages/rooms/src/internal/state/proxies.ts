@@ -1,5 +1,6 @@
 // The plain-looking objects and arrays through which the server changes its nodes.
-import { exposedOf, type Node, nodeKey } from "./node.ts"
+import { type Handle, handleKey, handleOf, nodeOf } from "./handle.ts"
+import { Node, type Value } from "./node.ts"
 import type { StructShape } from "./shape.ts"
 
 const refuse = (what: string): never => {
@@ -22,69 +23,85 @@ const unsupported = {
 const indexOf = (node: Node, key: string | symbol): number | undefined =>
   (node.shape as StructShape).indexes.get(key as string)
 
-const fieldAt = (node: Node, key: string | symbol) => node.items[indexOf(node, key) ?? -1]
+const fieldAt = (node: Node, key: string | symbol) => node.fields[indexOf(node, key) ?? -1]
 
-const struct: ProxyHandler<Node> = {
+const struct: ProxyHandler<Handle> = {
   ...unsupported,
-  get(node, key) {
+  get(handle, key) {
+    const { node } = handle.current
     const index = indexOf(node, key)
-    if (index !== undefined) return exposedOf(node.items[index])
-    return key === nodeKey ? node : (Object.prototype as Record<string | symbol, unknown>)[key]
+    if (index !== undefined) return exposedOf(node.fields[index])
+    return key === handleKey ? handle : (Object.prototype as Record<string | symbol, unknown>)[key]
   },
-  set(node, key, value) {
+  set({ current: { node } }, key, value) {
     const index = indexOf(node, key) ?? refuse(`hold ${JSON.stringify(String(key))}, which its Schema lacks`)
     node.tree.setField(node, index, (node.shape as StructShape).fields[index]!, value)
     return true
   },
-  deleteProperty(node, key) {
+  deleteProperty({ current: { node } }, key) {
     const index = indexOf(node, key)
     if (index === undefined) return true
     if (!(node.shape as StructShape).fields[index]!.isOptional) refuse(`lose its required field ${String(key)}`)
     node.tree.delete(node, index)
     return true
   },
-  has: (node, key) => fieldAt(node, key) !== undefined,
-  ownKeys: (node) =>
-    (node.shape as StructShape).fields.filter((_, i) => node.items[i] !== undefined).map(({ name }) => name),
-  getOwnPropertyDescriptor: (node, key) =>
+  has: ({ current: { node } }, key) => fieldAt(node, key) !== undefined,
+  ownKeys: ({ current: { node } }) =>
+    (node.shape as StructShape).fields.filter((_, i) => node.fields[i] !== undefined).map(({ name }) => name),
+  getOwnPropertyDescriptor: ({ current: { node } }, key) =>
     fieldAt(node, key) === undefined ? undefined : describe(exposedOf(fieldAt(node, key))),
   getPrototypeOf: () => Object.prototype
 }
 
 // A Record inherits nothing, so "constructor" and "__proto__" are keys like any other.
-const record: ProxyHandler<Node> = {
+const record: ProxyHandler<Handle> = {
   ...unsupported,
-  get: (node, key) => (key === nodeKey ? node : exposedOf(node.entries!.get(key as string))),
-  set(node, key, value) {
+  get: (handle, key) => (key === handleKey ? handle : exposedOf(handle.current.node.entries!.get(key as string))),
+  set({ current: { node } }, key, value) {
     node.tree.set(node, typeof key === "string" ? key : refuse("have symbols as keys"), value)
     return true
   },
-  deleteProperty(node, key) {
+  deleteProperty({ current: { node } }, key) {
     node.tree.delete(node, key as string)
     return true
   },
-  has: (node, key) => node.entries!.has(key as string),
-  ownKeys: (node) => [...node.entries!.keys()],
-  getOwnPropertyDescriptor(node, key) {
+  has: ({ current: { node } }, key) => node.entries!.has(key as string),
+  ownKeys: ({ current: { node } }) => node.entries!.keys(),
+  getOwnPropertyDescriptor({ current: { node } }, key) {
     const value = node.entries!.get(key as string)
     return value === undefined ? undefined : describe(exposedOf(value))
   },
   getPrototypeOf: () => null
 }
 
-type Items = Array<unknown> & { readonly [nodeKey]: Node }
+type Items = Array<unknown>
 
-const splice = (list: Items, start: number, count: number, items: ReadonlyArray<unknown>) =>
-  list[nodeKey].tree.splice(list[nodeKey], start, count, items)
+const slice = ({ items }: Node, start: number, count: number): Array<unknown> =>
+  Array.from({ length: count }, (_, i) => exposedOf(items!.get(start + i)))
+
+const splice = (list: Items, start: number, count: number, items: ReadonlyArray<unknown>) => {
+  const node = nodeOf(list)!
+  const removed = count === 0 ? [] : slice(node, start, count)
+  node.tree.splice(node, start, count, items)
+  return removed
+}
 
 const rewrite = (list: Items, change: (copy: Array<unknown>) => Array<unknown>) => {
-  splice(list, 0, list.length, change(list[nodeKey].items.map(exposedOf)))
+  const items = change(slice(nodeOf(list)!, 0, list.length))
+  const node = nodeOf(list)!
+  node.tree.splice(node, 0, list.length, items)
   return list
 }
 
+/** A part that was read both before and after it moved has two Proxies, and a search finds it by either. */
+const search = (method: (this: Items, item: unknown, ...from: Array<number>) => unknown) =>
+  function (this: Items, item: unknown, ...from: Array<number>) {
+    return method.call(this, exposedOf(nodeOf(item)) ?? item, ...from)
+  }
+
 const clamp = (value: number, max: number) => Math.min(Math.max(Math.trunc(value) || 0, 0), max)
 
-// Each is one splice. The built-in ones would move items one at a time, and leave holes on the way.
+// Each change is one splice. The built-in ones would move items one at a time, and leave holes on the way.
 const methods = new Map<string | symbol, (this: Items, ...args: Array<never>) => unknown>(
   Object.entries({
     push(this: Items, ...items: Array<unknown>) {
@@ -112,7 +129,10 @@ const methods = new Map<string | symbol, (this: Items, ...args: Array<never>) =>
     },
     reverse(this: Items) {
       return rewrite(this, (copy) => copy.toReversed())
-    }
+    },
+    includes: search(Array.prototype.includes),
+    indexOf: search(Array.prototype.indexOf),
+    lastIndexOf: search(Array.prototype.lastIndexOf)
   })
 )
 
@@ -122,23 +142,34 @@ const positionOf = (key: string | symbol): number => {
   return index >>> 0 === index && String(index) === key ? index : -1
 }
 
-// The target is the node's own list, which makes the Proxy an array and answers for its keys and length.
-class ArrayHandler implements ProxyHandler<Array<unknown>> {
-  private readonly node: Node
+// This target only makes a Proxy an array, and lets Node's console, which looks behind a Proxy, print the items.
+const arrayTarget: Items = Object.assign([], {
+  [Symbol.for("nodejs.util.inspect.custom")](this: Items) {
+    return [...this]
+  }
+})
 
-  constructor(node: Node) {
-    this.node = node
+class ArrayHandler implements ProxyHandler<Items> {
+  private readonly handle: Handle
+
+  constructor(handle: Handle) {
+    this.handle = handle
   }
 
-  get(items: Array<unknown>, key: string | symbol): unknown {
-    if (key === "length") return items.length
-    if (key === nodeKey) return this.node
+  private get items() {
+    return this.handle.current.node.items!
+  }
+
+  get(_: Items, key: string | symbol): unknown {
+    if (key === "length") return this.items.length
+    if (key === handleKey) return this.handle
     const index = positionOf(key)
-    return index >= 0 ? exposedOf(this.node.items[index]) : (methods.get(key) ?? Reflect.get(items, key))
+    return index >= 0 ? exposedOf(this.items.get(index)) : (methods.get(key) ?? Reflect.get(Array.prototype, key))
   }
 
-  set({ length }: Array<unknown>, key: string | symbol, value: unknown): boolean {
-    const { node } = this
+  set(_: Items, key: string | symbol, value: unknown): boolean {
+    const { node } = this.handle.current
+    const { length } = this.items
     const index = key === "length" ? positionOf(String(value)) : positionOf(key)
     if (index < 0 || index > length) refuse("have holes or named properties in an array")
     if (key === "length") node.tree.splice(node, index, length - index, [])
@@ -150,14 +181,33 @@ class ArrayHandler implements ProxyHandler<Array<unknown>> {
     return refuse("have holes in an array: use splice")
   }
 
-  getOwnPropertyDescriptor(items: Array<unknown>, key: string | symbol): PropertyDescriptor | undefined {
-    const value = this.node.items[positionOf(key)]
-    return value === undefined ? Reflect.getOwnPropertyDescriptor(items, key) : describe(exposedOf(value))
+  has(_: Items, key: string | symbol): boolean {
+    const index = positionOf(key)
+    return index >= 0 ? index < this.items.length : key in Array.prototype
+  }
+
+  ownKeys(): Array<string> {
+    return [...Array.from({ length: this.items.length }, (_, i) => String(i)), "length"]
+  }
+
+  getOwnPropertyDescriptor(_: Items, key: string | symbol): PropertyDescriptor | undefined {
+    if (key === "length") return { value: this.items.length, writable: true }
+    const value = this.items.get(positionOf(key))
+    return value === undefined ? undefined : describe(exposedOf(value))
   }
 }
 Object.assign(ArrayHandler.prototype, unsupported)
 
-export const expose = (node: Node): unknown =>
-  node.shape.kind === "array"
-    ? new Proxy(node.items, new ArrayHandler(node))
-    : new Proxy(node, node.shape.kind === "struct" ? struct : record)
+const proxyOf = (handle: Handle): unknown => {
+  const { kind } = handle.node.shape
+  if (kind === "array") return new Proxy(arrayTarget, new ArrayHandler(handle))
+  return new Proxy(handle, kind === "struct" ? struct : record)
+}
+
+/** A value as the server's code sees it. */
+export const exposedOf = (value: Value | undefined): unknown => {
+  if (typeof value !== "object") return value
+  if (!(value instanceof Node)) return value.exposed
+  const handle = handleOf(value)
+  return (handle.proxy ??= proxyOf(handle))
+}

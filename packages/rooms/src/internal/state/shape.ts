@@ -42,6 +42,16 @@ export const isLeaf = (shape: Shape): shape is Leaf => "store" in shape
 
 export const mayBeAbsent = (field: Field): boolean => field.isOptional || field.isHidden
 
+/** Whether a part can move from one shape to the other. `optionalKey(X)` and `hidden(X)` have shapes of their own. */
+export const isAlike = (a: Shape, b: Shape | undefined): boolean => {
+  if (a === b) return true
+  if (b === undefined) return false
+  if (isLeaf(a)) return isLeaf(b)
+  if (a.kind !== "struct") return b.kind === a.kind && "item" in b && isAlike(a.item, b.item)
+  if (b.kind !== "struct" || a.fields.length !== b.fields.length) return false
+  return a.fields.every(({ name, shape }) => isAlike(shape, b.fields[b.indexes.get(name) ?? -1]?.shape))
+}
+
 const partsOf = (ast: SchemaAST.AST): ReadonlyArray<SchemaAST.AST> => {
   if (ast._tag === "Objects") return [...ast.propertySignatures, ...ast.indexSignatures].map((part) => part.type)
   if (ast._tag === "Arrays") return [...ast.elements, ...ast.rest]

@@ -7,7 +7,7 @@ import { type Form, nextSeq } from "./format.ts"
 import { type Gate, isVisible } from "./gate.ts"
 import { JsonOutput } from "./jsonOutput.ts"
 import type { Node } from "./node.ts"
-import { expose } from "./proxies.ts"
+import { exposedOf } from "./proxies.ts"
 import { rootShape } from "./shape.ts"
 import { Tree } from "./tree.ts"
 import { type Output, View } from "./view.ts"
@@ -39,13 +39,13 @@ export class Store<S extends Schema.Top> {
   /** The views whose patches were put off. */
   private readonly holding = new Set<View>()
   private isHeldForAll = false
-  /** Of a state that hides nothing, since its last change. */
-  private readonly snapshots = new Map<Output, { readonly seq: number; readonly bytes: WeakRef<Uint8Array> }>()
+  /** The snapshots since the last change, by their form, number and hidden slots. */
+  private readonly snapshots = new Map<string, WeakRef<Uint8Array>>()
 
   /** Throws a TypeError if the Schema cannot be synced, or `initial` does not fit it. */
   constructor(schema: S, initial: State.Draft<S> | S["Type"]) {
-    this.tree = new Tree(rootShape(schema), initial, expose, () => this.onDirty?.())
-    this.state = this.tree.root.exposed as State.Draft<S>
+    this.tree = new Tree(rootShape(schema), initial, () => this.onDirty?.())
+    this.state = exposedOf(this.tree.root) as State.Draft<S>
   }
 
   get isDirty(): boolean {
@@ -62,7 +62,7 @@ export class Store<S extends Schema.Top> {
     const { tree } = this
     if (!this.isDirty) return
     const { nodes, gates, joining } = tree.takeChanges()
-    if (nodes.length > 0 && this.snapshots.size > 0) this.snapshots.clear()
+    if (nodes.length + gates.length > 0 && this.snapshots.size > 0) this.snapshots.clear()
     const { binary, json } = this.outputs
     // What is hidden goes first, so that its last changes are not sent.
     const lost = gates.map((gate) => gate.withdraw())
@@ -128,10 +128,12 @@ export class Store<S extends Schema.Top> {
   }
 
   private snapshot(view: View): Uint8Array {
-    const { output, seq } = view
-    const known = this.snapshots.get(output)
-    const bytes = (known?.seq === seq ? known.bytes.deref() : undefined) ?? output.snapshot(view, this.tree.root)
-    if (!this.tree.root.shape.hasHidden) this.snapshots.set(output, { seq, bytes: new WeakRef(bytes) })
+    const gates = view.shown.keys().filter((gate) => gate.isReachedBy(view))
+    for (const gate of gates) gate.admit(view)
+    const slots = gates.map((gate) => gate.serial).toSorted((a, b) => a - b)
+    const key = `${view.output === this.outputs.json} ${view.seq} ${slots.join()}`
+    let bytes = this.snapshots.get(key)?.deref()
+    if (bytes === undefined) this.snapshots.set(key, new WeakRef((bytes = view.output.snapshot(view, this.tree.root))))
     return bytes
   }
 

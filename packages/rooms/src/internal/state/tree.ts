@@ -1,16 +1,21 @@
 // Applies changes to the nodes, and remembers them until the next flush.
-import { build, buildAt, isSame, refusal } from "./build.ts"
-import { logSplice } from "./edits.ts"
+import { build, buildAt, buildItems, isSame, refusal } from "./build.ts"
 import type { Gate } from "./gate.ts"
+import { nodeOf } from "./handle.ts"
+import { exchange, inStep } from "./identity.ts"
 import type { Leaf } from "./leaf.ts"
-import { exposedOf, maskSize, Node, type Value } from "./node.ts"
-import { type Key, replaceRange } from "./plain.ts"
+import { type Copy, Moves } from "./moves.ts"
+import { maskSize, Node, type Value } from "./node.ts"
+import type { Key } from "./plain.ts"
 import type { Container, Field } from "./shape.ts"
+import { Table } from "./table.ts"
 import type { View } from "./view.ts"
+
+const isItself = (old: Value | undefined, given: unknown) => old instanceof Node && old === nodeOf(given)
 
 export class Tree {
   readonly root: Node
-  readonly expose: (node: Node) => unknown
+  readonly moves = new Moves()
   /** The views that are owed a snapshot. */
   readonly joining = new Set<View>()
   isDirty = false
@@ -19,21 +24,13 @@ export class Tree {
   private gates: Array<Gate> = []
   /** Nodes put in the state since the last flush, which have no id yet. */
   private readonly arrivals = new Set<Node>()
-  /** What the last change copied from elsewhere in the state. If the next one removes an origin, it was a move. */
-  private copies: Array<Node> | undefined
   private readonly freeIds: Array<number> = []
   private idCount = 0
 
-  constructor(shape: Container, initial: unknown, expose: (node: Node) => unknown, onDirty: () => void) {
-    this.expose = expose
+  constructor(shape: Container, initial: unknown, onDirty: () => void) {
     this.onDirty = onDirty
     this.root = build(this, shape, initial, undefined) as Node
     this.publish(this.root)
-  }
-
-  holds(node: Node): boolean {
-    while (node.parent !== undefined) node = node.parent
-    return node === this.root
   }
 
   wake(): void {
@@ -56,9 +53,9 @@ export class Tree {
     } catch (error) {
       throw refusal(field.name, error)
     }
-    if (Object.is(node.items[index], value)) return
-    node.items[index] = value
-    if (this.copies !== undefined) this.forgetCopies()
+    if (Object.is(node.fields[index], value)) return
+    node.fields[index] = value
+    this.moves.forget()
     if (node.id < 0) return
     node.mask |= 1 << index
     this.touch(node)
@@ -66,47 +63,55 @@ export class Tree {
 
   set(node: Node, slot: Key, given: unknown): void {
     const old = node.get(slot)
-    if (typeof old === "object" && old.exposed === given) return
-    const copies: Array<Node> = []
+    if (isItself(old, given)) return
+    const copies: Array<Copy> = []
     const value = buildAt(node, slot, given, copies)
     if (!isSame(old, value)) this.replace(node, slot, value, copies)
+    else if (old instanceof Node) this.moves.settle(node, [this.renew(old, value as Node)], copies)
   }
 
   delete(node: Node, slot: Key): void {
     if (node.get(slot) !== undefined) this.replace(node, slot, undefined, [])
   }
 
-  splice(node: Node, start: number, count: number, given: ReadonlyArray<unknown>): Array<unknown> {
-    const { items } = node
-    const copies: Array<Node> = []
-    const built = Array.from(given, (item, i) => buildAt(node, start + i, item, copies))
-    const result = items.slice(start, start + count).map(exposedOf)
-    let head = 0
-    while (head < count && head < built.length && isSame(items[start + head], built[head])) head++
-    while (head < count && head < built.length && isSame(items[start + count - 1], built.at(-1))) {
-      count--
-      built.pop()
+  splice(node: Node, start: number, count: number, given: ReadonlyArray<unknown>): void {
+    const items = node.items!
+    if (count === given.length && given.every((item, i) => isItself(items.get(start + i), item))) return
+    const copies: Array<Copy> = []
+    const added = buildItems(node, start, given, copies)
+    const removed: Array<Value> = []
+    for (let i = 0; i < count; i++) removed.push(items.get(start + i)!)
+    // What is equal at either end need not be sent.
+    const keeps = (i: number, j: number): boolean => {
+      const old = removed[i]
+      if (!isSame(old, added[j])) return false
+      if (old instanceof Node) removed[i] = this.renew(old, added[j] as Node)
+      return true
     }
-    const added = built.slice(head)
-    if (count === head && added.length === 0) return result
-    const from = start + head
-    const removed = replaceRange(items, from, count - head, added)
-    for (const old of removed) this.detach(old)
-    const end = removed.length === added.length ? from + added.length : items.length
-    for (let i = from; i < end; i++) node.place(i, items[i])
-    if (node.id >= 0) {
-      for (const value of added) if (value instanceof Node) this.arrivals.add(value)
-      logSplice((node.edits ??= []), from, removed.length, added.length)
-      this.touch(node)
+    let from = 0
+    let end = added.length
+    while (from < count && from < end && keeps(from, from)) from++
+    for (; from < count && from < end && keeps(count - 1, end - 1); count--) end--
+    const isChanged = from < count || from < end
+    for (let i = count - 1; i >= from; i--) {
+      this.detach(removed[i])
+      if (i >= end) items.remove(start + i)
     }
-    this.completeMoves(copies)
-    return result
+    for (let i = from; i < end; i++) {
+      const item = added[i]!
+      if (i < count) items.set(start + i, item)
+      else items.insert(start + i, item)
+      if (node.id >= 0 && item instanceof Node) this.arrivals.add(item)
+    }
+    if (isChanged && node.id >= 0) this.touch(node)
+    if (isChanged || removed[0] instanceof Node) this.moves.settle(node, removed, copies)
   }
 
   /** Gives the arrivals their ids, and hands over all that a flush has to send. */
   takeChanges(): { nodes: Array<Node>; gates: Array<Gate>; joining: Array<View> } {
-    this.forgetCopies()
+    this.moves.forget()
     const nodes = this.dirty.filter((node) => node.isDirty)
+    for (const node of nodes) node.edits = node.items?.takeEdits()
     for (const node of this.arrivals) if (node.id < 0 && (node.parent?.id ?? -1) >= 0) this.publish(node)
     const { gates } = this
     for (const gate of gates) if (gate.node.id < 0) gate.hideFromAll()
@@ -126,7 +131,7 @@ export class Tree {
     this.wake()
   }
 
-  private replace(node: Node, slot: Key, value: Value | undefined, copies: Array<Node>): void {
+  private replace(node: Node, slot: Key, value: Value | undefined, copies: Array<Copy>): void {
     const old = node.get(slot)
     this.detach(old)
     node.place(slot, value)
@@ -138,17 +143,24 @@ export class Tree {
       gate.isReplaced = true
       this.touchGate(gate)
     } else if (node.id >= 0) {
-      const changed = (node.changed ??= new Map())
+      const changed = (node.changed ??= new Table())
       if (!changed.has(slot)) changed.set(slot, old !== undefined)
       else if (value === undefined && !changed.get(slot)) changed.delete(slot)
       this.touch(node)
     }
-    this.completeMoves(copies)
+    this.moves.settle(node, [old], copies)
+  }
+
+  /** Replaces a part by an equal one, though its nodes stay. Returns the node that has become the old part. */
+  private renew(old: Node, fresh: Node): Node {
+    inStep(old, fresh, exchange)
+    fresh.parent = undefined
+    return fresh
   }
 
   private detach(value: Value | undefined): void {
     if (!(value instanceof Node)) return
-    value.parent = undefined
+    value.parent = value.run = undefined
     this.arrivals.delete(value)
     this.release(value)
   }
@@ -170,30 +182,12 @@ export class Tree {
   private publish(node: Node): void {
     const { parent, slot } = node
     node.id = this.freeIds.pop() ?? this.idCount++
+    // It is sent whole, with whatever has happened to it since it came.
+    node.items?.takeEdits()
     if (parent !== undefined) {
       node.depth = parent.depth + 1
       node.gate = parent.isHidden(slot) ? parent.gateAt(slot) : parent.gate
     }
     node.forEach((value) => value instanceof Node && this.publish(value))
-  }
-
-  /** An origin that is out of the state changes places with its copy, so that references to it stay live. */
-  private completeMoves(copies: Array<Node>): void {
-    for (const copy of this.copies === undefined ? copies : [...this.copies, ...copies]) {
-      const origin = copy.origin!
-      if (this.holds(origin) || !this.holds(copy)) continue
-      const { parent, slot } = origin
-      copy.parent!.place(copy.slot, origin)
-      copy.parent = undefined
-      parent?.place(slot, copy)
-      if (this.arrivals.delete(copy)) this.arrivals.add(origin)
-    }
-    this.forgetCopies()
-    if (copies.length > 0) this.copies = copies
-  }
-
-  private forgetCopies(): void {
-    this.copies?.forEach((copy) => (copy.origin = undefined))
-    this.copies = undefined
   }
 }

@@ -1,7 +1,9 @@
 import type * as State from "../../State.ts"
 import type { Gate } from "./gate.ts"
-import { type Node, nodeOf } from "./node.ts"
+import { nodeOf } from "./handle.ts"
+import type { Node } from "./node.ts"
 import type { Key } from "./plain.ts"
+import { Table } from "./table.ts"
 import type { Tree } from "./tree.ts"
 
 /** Gathers one flush's messages in one form. */
@@ -20,7 +22,7 @@ export interface Output {
 export class View implements State.View {
   readonly output: Output
   readonly send: (bytes: Uint8Array) => void
-  readonly shown = new Set<Gate>()
+  readonly shown = new Table<Gate, true>()
   /** What this flush has for this view alone, as its output numbers the pieces. */
   readonly pieces: Array<number> = []
   /** Patches that were put off. They have one number, and leave as one message. */
@@ -40,22 +42,21 @@ export class View implements State.View {
   show(container: object, key: Key): void {
     const node = this.containerOf(container)
     const slot = slotOf(node, key)
-    if (this.isClosed) return
-    const gate = node.gateAt(slot)
-    if (gate.wanted.has(this)) return
-    gate.wanted.add(this)
-    this.shown.add(gate)
-    gate.pending.add(this)
-    this.tree.touchGate(gate)
+    if (!this.isClosed) this.grant(node.gateAt(slot))
   }
 
   hide(container: object, key: Key): void {
-    const gate = this.find(container, key)
+    const node = this.containerOf(container)
+    const slot = slotOf(node, key)
+    const gate = node.gates?.get(slot)
     if (gate !== undefined) this.drop(gate)
+    if (this.tree.moves.isWaiting) this.bar(node.gateAt(slot))
   }
 
   shows(container: object, key: Key): boolean {
-    return this.find(container, key)?.wanted.has(this) ?? false
+    const node = this.containerOf(container)
+    const slot = slotOf(node, key)
+    return node.gates?.get(slot)?.wanted.has(this) ?? false
   }
 
   /** The next flush sends a snapshot. */
@@ -70,26 +71,34 @@ export class View implements State.View {
     this.isClosed = true
     this.stopFollowing()
     this.tree.joining.delete(this)
-    for (const gate of this.shown) this.drop(gate)
+    for (const gate of this.shown.keys()) this.drop(gate)
   }
 
-  private stopFollowing(): void {
-    this.isFollowing = false
-    this.held = undefined
-    this.output.views.delete(this)
+  grant(gate: Gate): void {
+    if (gate.wanted.has(this)) return
+    gate.wanted.add(this)
+    gate.barred?.delete(this)
+    this.shown.set(gate, true)
+    gate.pending.add(this)
+    this.tree.touchGate(gate)
   }
 
-  private drop(gate: Gate): void {
+  drop(gate: Gate): void {
     if (!gate.wanted.delete(this)) return
     this.shown.delete(gate)
     gate.pending.add(this)
     this.tree.touchGate(gate)
   }
 
-  private find(container: object, key: Key): Gate | undefined {
-    const node = this.containerOf(container)
-    const slot = slotOf(node, key)
-    return node.gates?.get(slot)
+  bar(gate: Gate): void {
+    gate.barred ??= new Set()
+    gate.barred.add(this)
+    this.tree.touchGate(gate)
+  }
+
+  private stopFollowing(): void {
+    this.isFollowing = false
+    this.output.views.delete(this)
   }
 
   private containerOf(container: object): Node {
@@ -102,7 +111,7 @@ export class View implements State.View {
 }
 
 const slotOf = (node: Node, key: Key): Key => {
-  const slot = node.shape.kind === "struct" ? node.shape.indexes.get(String(key)) : String(key)
+  const slot = node.slotOf(String(key))
   if (slot !== undefined && node.isHidden(slot)) return slot
   throw new TypeError(`${JSON.stringify(key)} is neither a State.hidden field nor an entry of State.hiddenEntries`)
 }
