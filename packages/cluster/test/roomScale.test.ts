@@ -1,8 +1,10 @@
-// Large states, and memory, for members whose room is on another node.
+// Large states, live lists and memory, for members whose room is on another node.
 import { Effect, Latch } from "effect"
+import { RoomServer } from "fiberwire/rooms"
 import { expect } from "vitest"
 import { processMemory } from "../../core/src/internal/memory.ts"
 import { makeYard } from "../../rooms/test/support/yard.ts"
+import { collect } from "./faultsSupport.ts"
 import { describeMemory } from "./support/cluster.ts"
 
 /** A room on one node with a member there, and a way to connect to the other. */
@@ -13,7 +15,15 @@ const start = Effect.fnUntraced(function* (cluster, limits = {}) {
   yield* cluster.settle
   const near = yield* a.run(here.connect({ plain: true }))
   const { roomId: id } = yield* near.create({})
-  return { b, near, id, world: here.world, connect: (plain) => b.run(there.connect({ plain })) }
+  const matchmaker = yield* b.run(RoomServer.matchmaker(there.Yard))
+  return {
+    matchmaker,
+    farWorld: there.world,
+    near,
+    id,
+    world: here.world,
+    connect: (plain) => b.run(there.connect({ plain }))
+  }
 })
 
 const reasonOf = (call) => Effect.map(Effect.flip(call), (error) => error.reason)
@@ -30,6 +40,18 @@ describeMemory("a room on another node", (test) => {
     yield* near.fill(1)
     yield* cluster.until(() => [early, ...clients].every(({ mirror }) => mirror.state.text === "x"))
     expect([early, ...clients].flatMap(({ seen }) => [...seen.problems, ...seen.left])).toEqual([])
+  })
+
+  test("is asked about again only by the live lists that it may be in", function* (cluster) {
+    const { matchmaker, near, farWorld } = yield* start(cluster)
+    const watch = (i) => collect(matchmaker.liveList({ filter: { mode: `m${i}` } }))
+    const lists = yield* Effect.forEach(Array(50).keys(), watch)
+    yield* Effect.andThen(near.leave(), cluster.pass(2000))
+    farWorld.encodedModes = 0
+    yield* near.create({ settings: { mode: "m7" } })
+    yield* cluster.until(() => lists[7].at(-1).length === 1)
+    yield* cluster.pass(2000)
+    expect(farWorld.encodedModes).toBe(1)
   })
 
   test("refuses a join past the ceiling", function* (cluster) {

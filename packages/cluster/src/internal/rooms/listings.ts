@@ -1,6 +1,7 @@
 // The cluster's list of the rooms of one type, and word of its changes.
 import * as Effect from "effect/Effect"
 import type { Timer } from "../../../../core/src/internal/timers.ts"
+import { Changes } from "../../../../rooms/src/internal/matchmaking/changes.ts"
 import type { Listings as List, Search } from "../../../../rooms/src/internal/matchmaking/directory.ts"
 import { Filter } from "../../../../rooms/src/internal/matchmaking/filter.ts"
 import type { LocalRooms } from "../../../../rooms/src/internal/matchmaking/local.ts"
@@ -26,17 +27,17 @@ export class Listings {
   private readonly type: RoomType
   private readonly unsubscribe: () => void
   private notice: Timer | undefined = undefined
+  private changes = new Changes()
 
   constructor(home: RoomNode, local: LocalRooms, type: RoomType) {
     const { backplane, hub } = home.node
-    const own = encodeText(hub.node).join()
     this.home = home
     this.local = local
     this.type = type
-    this.unsubscribe = backplane.subscribe(
-      this.subject,
-      ({ data }) => void (data.join() === own || local.liveLists.changed())
-    )
+    this.unsubscribe = backplane.subscribe(this.subject, ({ data }) => {
+      const [sender, ...marks] = Buffer.from(data).toString().split(" ")
+      if (sender !== hub.node) local.liveLists.changed(marks.length === 0 ? undefined : marks.map(Number))
+    })
     local.watchers.add(this.watcher)
   }
 
@@ -63,12 +64,15 @@ export class Listings {
     })
   }
 
-  /** Tells the other nodes, soon, that this node's rooms have changed. */
-  announce(): void {
+  /** Tells the other nodes, soon, that this node's rooms have changed: its id, and then their marks if it has them. */
+  announce(marks?: ReadonlyArray<number>): void {
     const { backplane, hub, timers } = this.home.node
+    this.changes.add(marks)
     this.notice ??= timers.after(noticeMillis, () => {
       this.notice = undefined
-      backplane.publish(this.subject, encodeText(hub.node))
+      const notice = [hub.node, ...(this.changes.marks ?? [])].join(" ")
+      this.changes = new Changes()
+      backplane.publish(this.subject, encodeText(notice))
     })
   }
 
@@ -86,8 +90,8 @@ export class Listings {
     return this.type.serverEntry("list")!
   }
 
-  private readonly watcher = (room: LiveRoom): void => {
-    if (!room.isPrivate) this.announce()
+  private readonly watcher = (_: LiveRoom, marks: ReadonlyArray<number> | undefined): void => {
+    if (marks !== undefined) this.announce(marks)
   }
 
   private own(search: Search): ReadonlyArray<Dated> {

@@ -1,7 +1,7 @@
 import { lightWeight } from "../room/allowance.ts"
 import type { LiveRoom } from "../room/live.ts"
 import type { Search } from "./directory.ts"
-import { termsOf } from "./filter.ts"
+import { markOf, termsOf } from "./filter.ts"
 import { Sorted } from "./sorted.ts"
 
 interface Card {
@@ -19,11 +19,13 @@ const byAge = (a: Card, b: Card) => a.order - b.order
 /** The rooms whose settings have one term. */
 class Shelf {
   readonly text: string
+  readonly mark: number
   readonly all = new Sorted(byAge)
   readonly joinable = new Sorted(byAge)
 
   constructor(text: string) {
     this.text = text
+    this.mark = markOf(text)
   }
 }
 
@@ -34,14 +36,17 @@ export class Catalog {
   private readonly everything = new Shelf("")
   private added = 0
 
-  /** Takes note of a new room, or of a change to one. */
-  update(room: LiveRoom): void {
+  /** Takes note of a new room, or of a change to one. Gives the marks of its terms, unless no list has it. */
+  update(room: LiveRoom): ReadonlyArray<number> | undefined {
+    if (room.isPrivate) return undefined
     const card = this.cards.get(room) ?? (room.isOpen ? this.add(room) : undefined)
-    if (card === undefined) return
-    if (!room.isOpen) return this.remove(card)
-    if (card.isJoinable === room.isJoinable) return
-    card.isJoinable = room.isJoinable
-    for (const { joinable } of card.shelves) joinable[card.isJoinable ? "add" : "delete"](card)
+    if (card === undefined) return undefined
+    if (!room.isOpen) this.remove(card)
+    else if (card.isJoinable !== room.isJoinable) {
+      card.isJoinable = room.isJoinable
+      for (const { joinable } of card.shelves) joinable[card.isJoinable ? "add" : "delete"](card)
+    }
+    return card.shelves.map(({ mark }) => mark)
   }
 
   /** The first rooms that fit, oldest first. A list leaves out those whose settings would make it too heavy. */

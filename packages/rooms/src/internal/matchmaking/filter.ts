@@ -35,10 +35,18 @@ export const termsOf = (fields: object): ReadonlyArray<Term> =>
     return { text, confirm: text.includes(hashMark) ? confirm : undefined }
   })
 
+/** A term's text as a number. Nodes send these to each other, so the sum must stay as it is. It is FNV-1a. */
+export const markOf = (text: string): number => {
+  let mark = 0x811c9dc5
+  for (let i = 0; i < text.length; i++) mark = Math.imul(mark ^ text.charCodeAt(i), 0x01000193)
+  return mark
+}
+
 /** Some of the settings' fields, read once however often they are looked for. */
 export class Filter {
   readonly fields: object
   readonly terms: ReadonlyArray<Term>
+  private knownMarks: ReadonlyArray<number> | undefined = undefined
 
   constructor(fields: object) {
     this.fields = Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined))
@@ -48,6 +56,11 @@ export class Filter {
   /** The same for equal filters, and rarely for others. */
   get key(): string {
     return unordered(this.terms.map(({ text }) => text))
+  }
+
+  /** Of the terms whose text is the same on every node. */
+  get marks(): ReadonlyArray<number> {
+    return (this.knownMarks ??= this.terms.flatMap(({ text, confirm }) => (confirm === undefined ? markOf(text) : [])))
   }
 
   equals(other: Filter): boolean {

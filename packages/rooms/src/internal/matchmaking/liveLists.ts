@@ -4,6 +4,7 @@ import * as Queue from "effect/Queue"
 import * as Stream from "effect/Stream"
 import type { Timer } from "../../../../core/src/internal/timers.ts"
 import type { Kind } from "../room/kind.ts"
+import { Changes } from "./changes.ts"
 import type { Directory, Listings } from "./directory.ts"
 import type { Filter } from "./filter.ts"
 
@@ -39,7 +40,8 @@ export class LiveLists {
   private readonly list: Directory["list"]
   private readonly audiences = new Map<string | Filter, Audience>()
   private timer: Timer | undefined = undefined
-  private isStale = false
+  /** Since the last refresh began. */
+  private changes: Changes | undefined = undefined
   private slice = 0
   private spent = 0
 
@@ -65,17 +67,22 @@ export class LiveLists {
     return Stream.callback<Listings>(subscribe, { bufferSize: 1, strategy: "sliding" })
   }
 
-  /** Some list may have changed. */
-  changed(): void {
+  /** A room whose terms have these marks has changed. Without them, any list may have. */
+  changed(marks?: Iterable<number>): void {
     if (this.audiences.size === 0) return
-    this.isStale = true
+    ;(this.changes ??= new Changes()).add(marks)
+    this.refreshSoon()
+  }
+
+  private refreshSoon(): void {
     this.timer ??= this.kind.timers.after(refreshMillis, () => {
-      this.isStale = false
-      const audiences = [...this.audiences.values()]
+      const changes = this.changes!
+      this.changes = undefined
+      const audiences = [...this.audiences.values()].filter(({ filter }) => changes.touches(filter))
       const refresh = Effect.forEach(audiences, (audience) => this.refresh(audience), { concurrency, discard: true })
       Effect.runForkWith(this.kind.context)(refresh).addObserver(() => {
         this.timer = undefined
-        if (this.isStale) this.changed()
+        if (this.changes !== undefined) this.refreshSoon()
       })
     })
   }

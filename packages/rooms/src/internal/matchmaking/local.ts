@@ -38,8 +38,8 @@ export class LocalRooms {
   readonly rooms = new Map<string, LiveRoom>()
   readonly catalog = new Catalog()
   readonly liveLists: LiveLists
-  /** Told of each room whose listing has changed, or that is no longer open. */
-  readonly watchers = new Set<(room: LiveRoom) => void>()
+  /** Told of each room whose listing has changed, or that is no longer open, with its marks if a list had it. */
+  readonly watchers = new Set<(room: LiveRoom, marks: ReadonlyArray<number> | undefined) => void>()
   /** A cluster replaces it. */
   directory: Directory
   /** In a cluster, what ends the id of each new room. */
@@ -123,11 +123,9 @@ export class LocalRooms {
   private announce(room: LiveRoom): void {
     if (room.isLingering) this.lingering.add(room)
     else this.lingering.delete(room)
-    if (!room.isPrivate) {
-      this.catalog.update(room)
-      this.liveLists.changed()
-    }
-    for (const watcher of this.watchers) watcher(room)
+    const marks = this.catalog.update(room)
+    if (marks !== undefined) this.liveLists.changed(marks)
+    for (const watcher of this.watchers) watcher(room, marks)
   }
 
   // The slot changes hands at once, so that no join waits for another room's finalizers.
