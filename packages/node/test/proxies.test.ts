@@ -22,7 +22,8 @@ const headers = [
   [v2("20 00 0000"), undefined]
 ]
 const behindProxy = { proxyProtocol: true, trustedProxies: ["127.0.0.0/8"] }
-const firstText = (socket) => Effect.map(Stream.runCollect(Stream.take(socket.incoming, 1)), String)
+const firstText = (socket) =>
+  Effect.map(Stream.runCollect(Stream.take(socket.incoming, 1)), (chunks) => String(Buffer.concat(chunks)))
 
 it("a header is incomplete up to its last byte, and takes no more", () => {
   for (const [bytes, peer] of headers) {
@@ -150,5 +151,15 @@ it.effect.each([
     const { url, next } = yield* listener("ws://:0", { trustedProxies })
     new WebSocket(url, { headers: { "x-forwarded-for": header } }).on("error", () => {})
     expect((yield* next).peer.remoteAddress.host).toBe(host)
+  })
+)
+
+it.effect.each([200, 1500])("%d headers cannot push a proxy's X-Forwarded-For out of sight", (count) =>
+  Effect.gen(function* () {
+    const { socket } = yield* rawTo((yield* listener("ws://:0", { trustedProxies: ["127.0.0.1"] })).url)
+    const upgrade = "connection:upgrade\nupgrade:websocket\nsec-websocket-version:13\nsec-websocket-key:"
+    const forged = `x-forwarded-for:192.0.2.9\n${"a:1\n".repeat(count)}x-forwarded-for:192.0.2.1`
+    socket.write(`GET / HTTP/1.1\nhost:a\n${upgrade}${btoa("k".repeat(16))}\n${forged}\n\n`.replaceAll("\n", "\r\n"))
+    expect(String(yield* Effect.promise(() => socket.toArray()))).toMatch(/^HTTP\/1.1 431/)
   })
 )

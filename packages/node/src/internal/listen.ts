@@ -9,7 +9,7 @@ import { acceptStreams, type Arrival } from "./acceptStreams.ts"
 import { type Endpoint, formatEndpoint, isWebSocket, parseBareEndpoint, placeOf, quoteUrl } from "./endpoint.ts"
 import { cannotListen, checked, makePolicy, type Policy } from "./socketPolicy.ts"
 import { StreamSocket } from "./streamSocket.ts"
-import { takeUpgrades } from "./upgrades.ts"
+import { maxHeaders, takeUpgrades } from "./upgrades.ts"
 
 const asBytes =
   (acceptor: Acceptor) =>
@@ -24,6 +24,8 @@ const asWebSocket = Effect.fnUntraced(function* (path: string | undefined, accep
   const server = Http.createServer((_, response) =>
     response.writeHead(426, { connection: "close", upgrade: "websocket" }).end("Upgrade Required")
   )
+  // One more than is allowed, so that too many still show.
+  server.maxHeadersCount = maxHeaders + 1
   yield* takeUpgrades(server, { path }, acceptor, policy, (stream) => {
     const { peer, release } = upgrading.get(stream)!
     upgrading.delete(stream)

@@ -23,6 +23,12 @@ interface Listener extends Share {
   readonly afterTimeout: (stream: Duplex, task: () => void) => void
 }
 
+/**
+ * A connection keeps its headers, and each costs far more than its bytes. Node would also drop the last of very many
+ * without a word, and a proxy's `X-Forwarded-For` is among those.
+ */
+export const maxHeaders = 128
+
 const refuse = (stream: Duplex, status = "404 Not Found") =>
   void stream.end(`HTTP/1.1 ${status}\r\nConnection: close\r\n\r\n`, () => stream.destroy())
 
@@ -111,6 +117,9 @@ export const takeUpgrades = Effect.fnUntraced(function* (
     exclusive,
     upgrade: (request, stream, head) => {
       const { headers } = request
+      if (request.rawHeaders.length > 2 * maxHeaders) {
+        return refuse(stream.on("error", ignoreError), "431 Request Header Fields Too Large")
+      }
       // Version 8 of the protocol, which `ws` takes, has another name for the header.
       if (!policy.allowsOrigin(headers.origin ?? headers["sec-websocket-origin"]?.toString())) {
         return refuse(stream.on("error", ignoreError), "403 Forbidden")
