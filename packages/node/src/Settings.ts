@@ -9,6 +9,7 @@ import type { Transport, TransportError } from "../../core/src/Transport.ts"
 import { refuse, type SettingsError } from "./internal/settings/error.ts"
 import { loadFile } from "./internal/settings/file.ts"
 import { text } from "./internal/settings/kinds.ts"
+import { fillProcessEnv } from "./internal/settings/processEnv.ts"
 import { over, readAll, readOne } from "./internal/settings/read.ts"
 import { limitNames, type Values } from "./internal/settings/table.ts"
 import { wires } from "./internal/settings/wires.ts"
@@ -25,13 +26,18 @@ export interface Options {
   readonly file?: string | undefined
   /** Values by their settings' names, for what neither the environment nor the file sets. */
   readonly defaults?: Readonly<Record<string, string | number | boolean>> | undefined
+  /** Also puts the file's values and the defaults into `process.env`, for code that reads them there. Off by default. */
+  readonly processEnv?: boolean | undefined
   /** Hands each log line to another logger. */
   readonly forwardLogs?: Logs.Options["forward"]
 }
 
 const provider = Effect.fnUntraced(function* (options: Options) {
   const file = yield* loadFile((yield* readOne("SETTINGS_FILE", text)) ?? options.file)
-  return over(yield* ConfigProvider.ConfigProvider, over(file, ConfigProvider.fromUnknown(options.defaults ?? {})))
+  const defaults = options.defaults ?? {}
+  const own = over(file.provider, ConfigProvider.fromUnknown(defaults))
+  if (options.processEnv) yield* fillProcessEnv([...file.names, ...Object.keys(defaults)], own)
+  return over(yield* ConfigProvider.ConfigProvider, own)
 })
 
 const logs = (values: Values, forward: Logs.Options["forward"]) => {

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs"
-import { describe, expect, it } from "@effect/vitest"
+import { describe, expect, it, onTestFinished } from "@effect/vitest"
 import { Config, ConfigProvider, Effect, Layer } from "effect"
 import { TestConsole } from "effect/testing"
 import { Limits, Pulse } from "fiberwire"
@@ -138,4 +138,31 @@ it("the manual names every setting", () => {
       .map(nameOf)
       .filter((name) => !manual.includes(`\`${name}\``))
   ).toEqual([])
+})
+
+it.effect.each([
+  ["a.env", 'FW_DB="a b" # ours\nFW_SET=file\nFW_EMPTY=\nSETTINGS_FILE=other.env'],
+  ["a.json", '{"FW_DB": "a b", "FW_SET": "file", "FW_EMPTY": null, "FW_TREE": {"a": 1}}']
+])("processEnv fills what process.env lacks, while the Layer lives: %j", ([name, content]) =>
+  Effect.gen(function* () {
+    const own = Effect.sync(() =>
+      Object.fromEntries(Object.entries(process.env).filter(([key]) => /^FW_|^SETTINGS_FILE$/.test(key)))
+    )
+    process.env.FW_SET = "outside"
+    onTestFinished(() => void delete process.env.FW_SET)
+    const options = { ...inFile(name, content), defaults: { FW_DB: "default", FW_PORT: 1 } }
+    expect(yield* under(own, { ...options, processEnv: true })).toEqual({
+      FW_DB: "a b",
+      FW_SET: "outside",
+      FW_EMPTY: "",
+      FW_PORT: "1"
+    })
+    expect(yield* under(own, options)).toEqual({ FW_SET: "outside" })
+  })
+)
+
+test("the memory budget and the shutdown's delay are settings", function* () {
+  const env = { MAX_MEMORY: "50000000", SHUTDOWN_DELAY: "0" }
+  expect(yield* under(Limits.Limits, { env })).toMatchObject({ maxMemory: 50_000_000, shutdownDelay: 0 })
+  expect(yield* refusal({ env: { SHUTDOWN_DELAY: "Infinity" } })).toContain("milliseconds")
 })

@@ -7,6 +7,6 @@ import { GameLive } from "./handlers.ts"
 // The address, limits and logs come from the environment and `.env`.
 Server.layer(Game).pipe(
   Layer.provide([GameLive, Settings.layerTransport]),
-  Layer.provide(Settings.layer({ defaults: { SERVICE_TRANSPORT: "websocket" } })),
+  Layer.provide(Settings.layer({ defaults: { SERVICE_TRANSPORT: "websocket" }, processEnv: true })),
   NodeMain.run
 )

@@ -8,8 +8,19 @@ import * as Result from "effect/Result"
 import { refuse } from "./error.ts"
 import { nameOf, table } from "./table.ts"
 
+export interface SettingsFile {
+  readonly provider: ConfigProvider.ConfigProvider
+  /** Those at its top level. */
+  readonly names: ReadonlyArray<string>
+}
+
+const holding = (tree: object): SettingsFile => ({
+  provider: ConfigProvider.fromUnknown(tree),
+  names: Object.keys(tree)
+})
+
 // A failure names a line and never quotes it, since it may hold a secret.
-type Parsed = Result.Result<ConfigProvider.ConfigProvider, string>
+type Parsed = Result.Result<SettingsFile, string>
 
 const squashed = (name: string): string => name.replace(/[_-]/g, "").toLowerCase()
 const ownNames = new Map(Object.keys(table).map((key) => [squashed(key), nameOf(key)]))
@@ -30,20 +41,23 @@ const fromDotEnv = (text: string): Parsed => {
   // Effect's parser passes over a line that it cannot read, which would leave a setting at its default unseen.
   const line =
     /[^\S\n]*(?:(?:export[^\S\n]+)?([\w.-]+)[^\S\n]*[=:][^\S\n]*("(?:\\"|[^"])*"|'[^']*'|`[^`]*`)?.*|#.*)?(?:\n|$)/y
-  const entries: Array<string> = []
+  const entries: Array<readonly [name: string, value: string]> = []
   while (line.lastIndex < text.length) {
     const start = line.lastIndex
     const [whole, name] = line.exec(text) ?? []
     if (whole === undefined) return Result.fail(`line ${lineAt(text, start)} is not NAME=value`)
     if (name === undefined) continue
     const value = whole.replace(/^[^=:]*./, "").trim()
-    for (const spelling of new Set([name, ownNames.get(squashed(name)) ?? name])) entries.push(`${spelling}=${value}`)
+    for (const spelling of new Set([name, ownNames.get(squashed(name)) ?? name])) entries.push([spelling, value])
   }
-  return Result.succeed(ConfigProvider.fromDotEnvContents(entries.join("\n")))
+  return Result.succeed({
+    provider: ConfigProvider.fromDotEnvContents(entries.map((entry) => entry.join("=")).join("\n")),
+    names: entries.map(([name]) => name)
+  })
 }
 
 const fromTree = (tree: unknown): Parsed => {
-  if (tree === null) return Result.succeed(ConfigProvider.fromUnknown({}))
+  if (tree === null) return Result.succeed(holding({}))
   if (!Predicate.isObject(tree)) return Result.fail("it must hold names and their values")
   const own: Record<string, unknown> = {}
   for (const [key, value] of Object.entries(tree)) {
@@ -52,7 +66,7 @@ const fromTree = (tree: unknown): Parsed => {
     if (!Predicate.isObjectOrArray(value)) own[name] = value
     else if (name === key) return Result.fail(`${name} must be a single value`)
   }
-  return Result.succeed(ConfigProvider.fromUnknown({ ...tree, ...own }))
+  return Result.succeed(holding({ ...tree, ...own }))
 }
 
 const fromJson = (text: string): Parsed => {
@@ -90,5 +104,5 @@ export const loadFile = Effect.fnUntraced(function* (named: string | undefined) 
       ? parsed.success
       : yield* refuse(`Cannot read the settings in ${path}: ${parsed.failure}`)
   }
-  return ConfigProvider.fromUnknown({})
+  return holding({})
 })
