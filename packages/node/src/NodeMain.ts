@@ -19,6 +19,8 @@ export interface Options {
 const runMain = Runtime.makeRunMain(({ fiber, teardown }) => {
   const stop = () => fiber.interruptUnsafe()
   process.on("SIGINT", stop).on("SIGTERM", stop)
+  // If nothing else listens, there is nothing to reload, and the signal is most likely from a terminal that has closed.
+  process.prependListener("SIGHUP", () => process.listenerCount("SIGHUP") === 1 && stop())
   fiber.addObserver((exit) => {
     // Effect's own code for an interruption is 130, which a supervisor takes for a failure.
     if (Exit.isFailure(exit) && Cause.hasInterruptsOnly(exit.cause)) process.exit(process.exitCode ?? 0)

@@ -140,6 +140,40 @@ served("counts waiting sessions and resumes", function* ({ metrics }) {
   expect(yield* metrics).toMatchObject({ fiberwire_sessions_waiting: 0, fiberwire_resumes_total: 1 })
 })
 
+served(
+  "shows what is held, and the budget",
+  function* ({ metrics }) {
+    const before = yield* metrics
+    expect(before.fiberwire_memory_budget_bytes).toBe(50_000_000)
+    yield* (yield* Raw.ready()).send(Raw.request("slow", 1, "x".repeat(500)))
+    yield* TestNetwork.settle
+    expect((yield* metrics).fiberwire_memory_held_bytes).toBeGreaterThan(before.fiberwire_memory_held_bytes)
+    yield* TestClock.adjust(30)
+  },
+  Limits.layer({ maxMemory: 50_000_000 })
+)
+
+const turns = []
+served(
+  "starts a pipelined request only when the answer before it has left",
+  function* ({ url }) {
+    const socket = Net.connect(Number(new URL(url()).port), "127.0.0.1")
+    socket.write(["", "", "connection: close\r\n"].map((last) => `GET /a HTTP/1.1\r\nhost: a\r\n${last}\r\n`).join(""))
+    yield* Effect.promise(() => socket.toArray())
+    expect(turns).toEqual([true, true, true])
+  },
+  withHub(
+    Layer.effectDiscard(
+      addResponder((_path, _request, response) =>
+        Effect.sync(() => {
+          turns.push(response.socket !== null)
+          response.end()
+        })
+      )
+    )
+  )
+)
+
 served("makes no label of an unknown route", function* ({ metrics }) {
   const before = yield* metrics
   const peer = yield* Raw.ready()

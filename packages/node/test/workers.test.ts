@@ -79,7 +79,7 @@ describe("workers", { timeout: 60_000 }, () => {
   test("that are stuck are killed a minute after the sum of their limits", function* () {
     const service = yield* stuck({ SPEED: 1000 })
     expect(yield* Effect.promise(() => service.stop())).toBe(1)
-    expect(service.output().match(/killed after 365000 ms/g)).toHaveLength(2)
+    expect(service.output().match(/killed after 365001 ms/g)).toHaveLength(2)
   })
 
   const refusal = Effect.fnUntraced(function* (options, env = {}) {

@@ -19,7 +19,7 @@ const clock = Object.create(real, {
 })
 
 NodeMain.run(
-  Server.layer(Desk.contract, { limits: { shutdownTimeout: 200_000 } }).pipe(
+  Server.layer(Desk.contract, { limits: { shutdownDelay: 1, shutdownTimeout: 200_000 } }).pipe(
     Layer.provide(RoomServer.layer(Desk, { drainTimeout: 100_000, turnTimeout: 5000 }, () => Effect.succeed({}))),
     Layer.provide([Settings.layerTransport, Layer.effectDiscard(Effect.addFinalizer(() => hang))]),
     Layer.provide(Settings.layer({ defaults: { SERVICE_PORT: 0, WORKERS: 2 } })),

@@ -24,6 +24,8 @@ export interface Overview {
   readonly node: string
   readonly urls: ReadonlyArray<string>
   readonly counts: Readonly<Record<"sessions" | "groups" | "rooms", number>>
+  /** In bytes. A budget of `Infinity` arrives as null. */
+  readonly memory: { readonly held: number; readonly budget: number | null }
   readonly samples: ReadonlyArray<Sample>
   readonly routes: ReadonlyArray<{ name: string; calls: number; errors: number; mean: number }>
 }

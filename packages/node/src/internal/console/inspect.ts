@@ -2,6 +2,7 @@
 import type { HubState } from "../../../../core/src/internal/hub.ts"
 import { roomsOf } from "../../../../rooms/src/internal/matchmaking/local.ts"
 import { authority } from "../../../../core/src/internal/server/addresses.ts"
+import { memoryOf } from "../operations/memory.ts"
 import type { GroupRow, Listing, Overview, RoomRow, Sample, SessionRow } from "./api.ts"
 import { clipped, preview } from "./preview.ts"
 
@@ -20,6 +21,7 @@ export const overview = (hub: HubState, samples: ReadonlyArray<Sample>): Overvie
   node: hub.node,
   urls: [...hub.hosts].flatMap(({ urls }) => urls),
   counts: { sessions: hub.sessions.size, groups: hub.groups.size, rooms: roomsOf(hub).length },
+  memory: memoryOf(hub),
   samples,
   routes: [...hub.hosts]
     .flatMap(({ bindings }) => [...bindings])

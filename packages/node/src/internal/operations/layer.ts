@@ -33,7 +33,7 @@ const start = Effect.fnUntraced(function* (options: Options) {
   let everListened = false
   yield* addReadinessCheck(() => {
     const hosts = [...hub.hosts]
-    if (hosts.some(({ phase }) => phase !== "ready")) return "shutting down"
+    if (hosts.some(({ phase, stopping }) => stopping || phase !== "ready")) return "shutting down"
     if (hosts.length === 0) return everListened ? "shutting down" : "starting"
     return hosts.every((host) => listening.has(host)) ? undefined : "starting"
   })

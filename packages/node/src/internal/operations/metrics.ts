@@ -5,6 +5,7 @@ import { latencyEdges, type RouteStats, type Stats } from "../../../../core/src/
 import type { Limits } from "../../../../core/src/Limits.ts"
 import { roomsOf } from "../../../../rooms/src/internal/matchmaking/local.ts"
 import { disconnectReasons } from "../../../../wire/src/internal/disconnectReasons.ts"
+import { memoryOf } from "./memory.ts"
 import type { Series } from "./series.ts"
 
 const limits = Object.keys(defaultLimits) as Array<keyof Limits>
@@ -32,6 +33,8 @@ export class ServerMetrics {
     gauge("sessions_waiting", "Sessions that wait for their client to resume", (host) => host.resumes.waitingCount)
     series.gauge("groups", "Groups with a member on this node", () => hub.groups.size)
     series.gauge("rooms", "Rooms on this node", () => roomsOf(hub).length)
+    series.gauge("memory_held_bytes", "What the process holds for its peers", () => memoryOf(hub).held)
+    series.gauge("memory_budget_bytes", "How much it may hold before sessions are shed", () => memoryOf(hub).budget)
 
     const counter = (name: string, help: string, read: (stats: Stats) => number | undefined, labels = {}) =>
       series.counter(name, help, () => sum(this.stats, read), labels)

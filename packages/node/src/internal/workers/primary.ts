@@ -1,15 +1,16 @@
 // The primary's side: it starts the workers, replaces those that die, and stops them all when it is interrupted.
-import cluster from "node:cluster"
+import cluster, { type Worker } from "node:cluster"
 import { availableParallelism } from "node:os"
 import * as Clock from "effect/Clock"
 import * as Data from "effect/Data"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Runtime from "effect/Runtime"
+import { onHangUp } from "../hangUp.ts"
 import { refuse } from "../settings/error.ts"
 import { makePatience, type Patience } from "./patience.ts"
 import { maxWorkers } from "./role.ts"
-import { indexVariable, startedMessage } from "./worker.ts"
+import { countVariable, indexVariable, reloadsMessage, startedMessage } from "./worker.ts"
 
 const firstDelay = 100
 const longestDelay = 10_000
@@ -25,10 +26,30 @@ interface End {
   readonly explained: boolean
 }
 
+/** What all the workers' processes share. */
+interface Crew {
+  readonly count: number
+  readonly patience: Patience
+  /** Has SIGHUP passed on to this worker. */
+  readonly reloads: (worker: Worker) => void
+}
+
+/** Until a worker asks for SIGHUP it is left to `NodeMain`, which then stops the service. */
+const passOnHangUps = Effect.gen(function* () {
+  const workers = new Set<Worker>()
+  const asked = Deferred.makeUnsafe<void>()
+  const passOn = onHangUp(() => workers.forEach((worker) => worker.process.kill("SIGHUP")))
+  yield* Effect.forkScoped(Effect.andThen(Deferred.await(asked), passOn), { startImmediately: true })
+  return (worker: Worker) => {
+    workers.add(worker.once("exit", () => workers.delete(worker)))
+    Deferred.doneUnsafe(asked, Effect.void)
+  }
+})
+
 /** Runs one process to its end. An interruption drains it, and kills it if that takes too long. */
-const runOnce = (index: number, patience: Patience, onStarted: () => void) =>
+const runOnce = (index: number, { count, patience, reloads }: Crew, onStarted: () => void) =>
   Effect.callback<End>((resume) => {
-    const worker = cluster.fork({ [indexVariable]: index })
+    const worker = cluster.fork({ [indexVariable]: index, [countVariable]: count })
     const ended = new Promise<End>((resolve) => {
       worker.once("exit", (code, signal) => resolve({ how: signal ?? `exit code ${code}`, explained: code === 1 }))
       // A process that could not be spawned has no exit. Other errors are messages to one that is about to have it.
@@ -37,6 +58,7 @@ const runOnce = (index: number, patience: Patience, onStarted: () => void) =>
       })
     })
     worker.on("message", (message) => {
+      if (message === reloadsMessage) return reloads(worker)
       if (typeof message !== "string" || !message.startsWith(startedMessage)) return
       patience.allow(Number(message.slice(startedMessage.length)))
       onStarted()
@@ -54,10 +76,10 @@ const runOnce = (index: number, patience: Patience, onStarted: () => void) =>
     })
   })
 
-const keepRunning = Effect.fnUntraced(function* (index: number, patience: Patience, started: Deferred.Deferred<void>) {
+const keepRunning = Effect.fnUntraced(function* (index: number, crew: Crew, started: Deferred.Deferred<void>) {
   for (let delay = firstDelay; ; delay = Math.min(2 * delay, longestDelay)) {
     const since = yield* Clock.currentTimeMillis
-    const { how, explained } = yield* runOnce(index, patience, () => Deferred.doneUnsafe(started, Effect.void))
+    const { how, explained } = yield* runOnce(index, crew, () => Deferred.doneUnsafe(started, Effect.void))
     if (!Deferred.isDoneUnsafe(started)) {
       if (!explained) yield* Effect.logError(`Worker ${index} ended before it had started (${how})`)
       return yield* new StartFailed()
@@ -77,11 +99,11 @@ export const supervise = Effect.fnUntraced(
       return yield* refuse(`workers is ${count}. It must be a whole number from 1 to ${maxWorkers}, or "auto"`)
     }
     if (cluster.isWorker) return yield* refuse("This process is another program's worker, so it can have none itself")
-    const patience = yield* makePatience
+    const crew: Crew = { count, patience: yield* makePatience, reloads: yield* passOnHangUps }
     const started = Array.from({ length: count }, () => Deferred.makeUnsafe<void>())
     // The first starts alone, so that what is wrong with all of them is said once.
     const slots = started.map((own, index) =>
-      Effect.andThen(index === 0 ? Effect.void : Deferred.await(started[0]!), keepRunning(index, patience, own))
+      Effect.andThen(index === 0 ? Effect.void : Deferred.await(started[0]!), keepRunning(index, crew, own))
     )
     const announce = Effect.andThen(Effect.forEach(started, Deferred.await), Effect.logInfo(`${count} workers are up`))
     yield* Effect.all([...slots, announce], { concurrency: "unbounded", discard: true })

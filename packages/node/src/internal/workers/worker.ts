@@ -4,14 +4,20 @@ import * as Effect from "effect/Effect"
 import { constVoid } from "effect/Function"
 import * as Layer from "effect/Layer"
 import { hubLayer, type HubState, hubState } from "../../../../core/src/internal/hub.ts"
+import { defaultMaxMemory } from "../../../../core/src/internal/memory.ts"
+import * as Limits from "../../../../core/src/Limits.ts"
 import { roomTypesOf } from "../../../../rooms/src/internal/matchmaking/local.ts"
+import { reloadsOnHangUp } from "../hangUp.ts"
 import { FileSuffix } from "../logging/outputs.ts"
 import { refuse } from "../settings/error.ts"
 import { OnSharedBackplane, WorkerIndex } from "./role.ts"
 
 export const indexVariable = "FIBERWIRE_WORKER"
+export const countVariable = "FIBERWIRE_WORKER_COUNT"
 /** Followed by the milliseconds that the worker's shutdown may take. */
 export const startedMessage = "fiberwire:started "
+/** Sent just before that, by a worker that wants SIGHUP passed on. */
+export const reloadsMessage = "fiberwire:reloads"
 
 /** A program that a worker spawns inherits the variable, but is no worker. */
 export const ownIndex = (): number | undefined =>
@@ -24,18 +30,23 @@ const unshared =
 /** The sum of the limits on a shutdown. Without a server the worker runs something whose limits are unknown. */
 const shutdownMillis = (hub: HubState): number => {
   let millis = hub.hosts.size === 0 ? Infinity : 0
-  for (const { engine } of hub.hosts) millis += engine.bounds.shutdownTimeout
+  for (const { engine } of hub.hosts) millis += engine.bounds.shutdownDelay + engine.bounds.shutdownTimeout
   for (const { kind } of roomTypesOf(hub).served) millis += kind.drainTimeout + kind.turnTimeout
   return millis
 }
 
 export const work = <A, E>(layer: Layer.Layer<A, E>, index: number, sharesNothing: boolean) => {
   let mayRun = sharesNothing
-  return Layer.build(Layer.provideMerge(layer, hubLayer)).pipe(
+  // The workers share one container. It is provided last, so that a setting or the service's own Limits win.
+  const share = Limits.layer({ maxMemory: defaultMaxMemory(Number(process.env[countVariable] ?? 1)) })
+  return Layer.build(Layer.provideMerge(layer, [hubLayer, share])).pipe(
     Effect.flatMap((context) => Effect.provideContext(hubState, context)),
     // Only a built Layer tells. The first worker starts alone, so no two have served by then.
     Effect.tap(() => (mayRun ? Effect.void : refuse(unshared))),
-    Effect.map((hub) => cluster.worker!.send(startedMessage + shutdownMillis(hub), constVoid)),
+    Effect.map((hub) => {
+      if (reloadsOnHangUp()) cluster.worker!.send(reloadsMessage, constVoid)
+      cluster.worker!.send(startedMessage + shutdownMillis(hub), constVoid)
+    }),
     Effect.andThen(Effect.never),
     Effect.scoped,
     Effect.provideService(OnSharedBackplane, () => void (mayRun = true)),

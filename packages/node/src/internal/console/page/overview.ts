@@ -8,7 +8,13 @@ const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignif
 const count: Format = (value) => compact.format(value)
 const millis: Format = (value) => (value < 1000 ? `${count(+value.toFixed(2))} ms` : `${count(value / 1000)} s`)
 const bytes: Format = (value) =>
-  value < 1e3 ? `${Math.round(value)} B` : value < 1e6 ? `${count(value / 1e3)} kB` : `${count(value / 1e6)} MB`
+  value < 1e3
+    ? `${Math.round(value)} B`
+    : value < 1e6
+      ? `${count(value / 1e3)} kB`
+      : value < 1e9
+        ? `${count(value / 1e6)} MB`
+        : `${count(value / 1e9)} GB`
 
 const shape = (tag: string, attributes: Record<string, string>, ...children: ReadonlyArray<Node>) => {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag)
@@ -82,14 +88,15 @@ const chart = (samples: ReadonlyArray<Sample>, title: string, format: Format, ..
   )
 }
 
-export const drawOverview = ({ samples, routes, urls }: Overview): void => {
+export const drawOverview = ({ memory, samples, routes, urls }: Overview): void => {
   byId("charts").replaceChildren(
     chart(samples, "Connections", count, ["connections", "open", "teal"], ["sessions", "sessions", "violet"]),
     chart(samples, "Calls per second", count, ["calls", "calls", "teal"], ["errors", "failed", "red"]),
     chart(samples, "Latency", millis, ["p50", "median", "teal"], ["p99", "p99", "amber"]),
     chart(samples, "Traffic per second", bytes, ["received", "in", "teal"], ["sent", "out", "violet"])
   )
-  setText("urls", urls.join(" · "))
+  const held = `Holds ${bytes(memory.held)}${memory.budget ? ` of ${bytes(memory.budget)}` : ""}`
+  setText("urls", [...urls, held].join(" · "))
   drawTable("routes-table", ["Route", "Calls", "Failed", "Mean time"], routes, ({ name, calls, errors, mean }) => [
     name,
     calls.toLocaleString("en"),
