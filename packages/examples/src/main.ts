@@ -48,6 +48,6 @@ Layer.effectDiscard(greet).pipe(
   Layer.provide(Settings.layerOperations),
   Layer.provide([ChatLive, ArenaLive, Listeners]),
   Layer.provide(Cluster.layerFromSettings),
-  Layer.provide(Settings.layer({ defaults: { OPS_PORT: 0, CONSOLE: true } })),
+  Layer.provide(Settings.layer({ processEnv: true, defaults: { OPS_PORT: 0, CONSOLE: true } })),
   NodeMain.run
 )

@@ -16,7 +16,7 @@ import { FrameReader } from "./frameReader.ts"
 import type { SharedFrame } from "./frames.ts"
 import type { Inlet, SocketOwner } from "./inlet.ts"
 import { botHeartbeat, Keepalive } from "./keepalive.ts"
-import { Account } from "./memory.ts"
+import { Account, weigh } from "./memory.ts"
 import { nativeKick, receivedCount, wantsAnswer } from "./shardy/control.ts"
 import { inletOf, type Socket } from "./socket.ts"
 import type { Timer } from "./timers.ts"
@@ -79,6 +79,7 @@ export class Connection implements SocketOwner {
     this.onReleased = onReleased
     this.inlet = inletOf(socket)
     this.inlet.owner = this
+    if (socket.peer.headers !== undefined) this.handshakeWeight = weigh(socket.peer.headers)
     engine.connections.add(this)
   }
 
@@ -90,6 +91,7 @@ export class Connection implements SocketOwner {
       const reader = new FrameReader(this.wire.framing(this.socket.kind), this.engine.bounds.maxMessageSize)
       this.reader = reader
       this.read = read
+      this.recount()
       const receive: Effect.Effect<Uint8Array, Disconnected | Cause.Done> = Effect.suspend(() => {
         const frame = this.frames.shift()
         if (frame !== undefined) return Effect.succeed(frame)
@@ -274,6 +276,7 @@ export class Connection implements SocketOwner {
         const decoded = codec.decode(frame)
         if (decoded === undefined) continue
         if (decoded === "heartbeat") {
+          this.keepalive.peerBeats = true
           if (this.native) outbox.acknowledge(receivedCount(frame))
           if (this.native) asked ||= wantsAnswer(frame)
           else if (this.keepalive.heartbeat.answer) outbox.beat("answer")

@@ -2,7 +2,6 @@ import type { NonEmptyArray } from "effect/Array"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type { Disconnected } from "../../../wire/src/Errors.ts"
-import { detach } from "../../../wire/src/internal/bytes.ts"
 import { cost } from "../../../wire/src/internal/heap.ts"
 
 type Read = Effect.Effect<NonEmptyArray<Uint8Array>, Disconnected | Cause.Done>
@@ -60,8 +59,9 @@ export class Inlet<Source = unknown> {
 
   receive(given: Uint8Array): void {
     if (this.last !== undefined) return
-    // A chunk that must wait may be a small view of a big read.
-    const chunk = this.reader === undefined ? detach(given) : given
+    // A chunk that must wait may be a small view of a big read. This way of copying keeps its class.
+    const pins = this.reader === undefined && given.length < given.buffer.byteLength
+    const chunk = pins ? Uint8Array.prototype.slice.call(given) : given
     this.inboxBytes += chunk.length + cost.bytes
     if (this.inbox === undefined) this.inbox = [chunk]
     else this.inbox.push(chunk)

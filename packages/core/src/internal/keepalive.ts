@@ -13,6 +13,8 @@ const quietTicksBeforeAsking = 2
 /** One connection's silence in each direction, and what to do about it on a tick. */
 export class Keepalive {
   heartbeat: Heartbeat = handshakeHeartbeat
+  /** A peer that has never sent a heartbeat may not know what to do with one. */
+  peerBeats = false
   private quietTicks = 0
   private quietMillis = 0
   private idleTicks = 0
@@ -40,13 +42,13 @@ export class Keepalive {
   }
 
   shouldBeat(native: boolean, limit: number, listening: boolean): boolean {
-    const { answer, interval } = this.heartbeat
+    const { answer, interval, timeout } = this.heartbeat
     if (native || this.heartbeat === botHeartbeat) {
       const due = Math.min(quietTicksBeforeAsking, limit - 1)
       return this.quietTicks + 1 >= due || this.idleTicks >= due
     }
     // The peer's heartbeats are not being read, so answer them on trust. A write also finds a peer that is gone.
-    if (answer === true && !listening) return true
+    if (answer === true && !listening && (this.peerBeats || timeout !== undefined)) return true
     if (interval === undefined || this.millisSinceBeat < Duration.toMillis(interval)) return false
     this.millisSinceBeat = 0
     return true

@@ -10,6 +10,11 @@ import { empty } from "./bytes.ts"
 
 export const formatKey = "fiberwire/format"
 
+const onceKey = "fiberwire/encodedOnce"
+
+/** Marks a Schema whose objects never change, so that one which goes to many peers is encoded once for each format. */
+export const encodedOnce = <S extends Schema.Top>(schema: S): S["Rebuild"] => schema.annotate({ [onceKey]: true })
+
 const maxMessageLength = 500
 
 /** Stands in for a value that failed its Schema or format. It is no Error, since a peer can cause one per message. */
@@ -49,9 +54,11 @@ export class DataCodec {
   readonly isVoid: boolean
   private readonly decoder: Parser
   private readonly encoder: Parser
+  private readonly known: WeakMap<object, Map<Format, Uint8Array | BadData>> | undefined
 
   constructor(schema: Schema.Codec<unknown, unknown>) {
     this.ownFormat = formatOf(schema)
+    this.known = schema.ast.annotations?.[onceKey] ? new WeakMap() : undefined
     this.isVoid = SchemaAST.isVoid(schema.ast)
     this.schema = this.ownFormat === undefined ? Schema.toCodecJson(schema) : schema
     this.decoder = SchemaParser.decodeUnknownEffect(this.schema)
@@ -76,6 +83,13 @@ export class DataCodec {
   }
 
   encode(value: unknown, format: Format): Uint8Array | BadData {
+    if (this.known === undefined || typeof value !== "object" || value === null) return this.write(value, format)
+    const byFormat = this.known.get(value) ?? new Map<Format, Uint8Array | BadData>()
+    if (!byFormat.has(format)) this.known.set(value, byFormat.set(format, this.write(value, format)))
+    return byFormat.get(format)!
+  }
+
+  private write(value: unknown, format: Format): Uint8Array | BadData {
     if (this.isVoid) return empty
     try {
       const encoded = this.toEncoded(value)

@@ -17,7 +17,6 @@ import { RoomError, roomError } from "../room/messages.ts"
 import { maxListed } from "./catalog.ts"
 import type { Directory, Listings } from "./directory.ts"
 import { Filter } from "./filter.ts"
-import { encodeListsOnce } from "./listCodec.ts"
 import type { LocalRooms } from "./local.ts"
 import { Seat } from "./seat.ts"
 
@@ -138,8 +137,6 @@ export class Matchmaker {
 
   /** A live list that a client asks for. */
   liveListFor(session: ServerSession, query: Room.Query<object>): Stream.Stream<Listings, CallError> {
-    const binding = session.binding(`${this.kind.room.name}.liveList`)
-    if (binding !== undefined) encodeListsOnce(binding.entry)
     const open = () => this.liveLists.get(session) ?? 0
     const weight = weigh(query) + (query.limit ?? defaultLimit) * listingWeight
     const count = (change: number) => {

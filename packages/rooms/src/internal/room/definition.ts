@@ -1,6 +1,7 @@
 import * as Schema from "effect/Schema"
 import * as Contract from "../../../../core/src/Contract.ts"
 import { withMethods } from "../../../../core/src/internal/contract.ts"
+import { encodedOnce } from "../../../../wire/src/internal/dataCodec.ts"
 import * as Route from "../../../../wire/src/Route.ts"
 import type * as Room from "../../Room.ts"
 import { Left, RoomError } from "./messages.ts"
@@ -49,7 +50,11 @@ const matchmakingRoutes = (settings: NonNullable<Options["settings"]>, join: Cod
     queue: joining("Waits for a match by rating, and joins its room.", wanted),
     leave: Route.request({ description: "Gives up the seat, or the wait for one." }),
     list: Route.request({ payload: query, success: listings, description: "Lists public rooms." }),
-    liveList: Route.stream({ payload: query, item: listings, description: "Lists public rooms as they change." }),
+    liveList: Route.stream({
+      payload: query,
+      item: encodedOnce(listings),
+      description: "Lists public rooms as they change."
+    }),
     resync: Route.command({ description: "Asks for a new snapshot of the state." })
   }
 }

@@ -1,5 +1,7 @@
 import { view } from "../../../../wire/src/internal/bytes.ts"
 
+const textPiece = 4096
+
 /** Reads what Writer wrote, and throws on anything else. */
 export class Reader {
   private at = 0
@@ -49,7 +51,12 @@ export class Reader {
 
   text(): string {
     let text = ""
-    for (let left = this.varint(); left > 0; left--) text += String.fromCharCode(this.varint())
+    // In pieces: a string that grows a character at a time takes 32 bytes for each until it is read.
+    for (let left = this.varint(); left > 0; left -= textPiece) {
+      const units: Array<number> = []
+      while (units.length < left && units.length < textPiece) units.push(this.varint())
+      text += String.fromCharCode(...units)
+    }
     return text
   }
 

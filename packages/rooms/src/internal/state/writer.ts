@@ -48,7 +48,15 @@ export class Writer {
   /** UTF-16 units as varints: unlike UTF-8, it keeps two keys with different lone surrogates apart. */
   text(value: string): void {
     this.varint(value.length)
-    for (let i = 0; i < value.length; i++) this.varint(value.charCodeAt(i))
+    this.reserve(value.length)
+    for (let i = 0; i < value.length; i++) {
+      const unit = value.charCodeAt(i)
+      if (unit < 0x80) this.bytes[this.at++] = unit
+      else {
+        this.varint(unit)
+        this.reserve(value.length - i)
+      }
+    }
   }
 
   sized(bytes: Uint8Array): void {
