@@ -1,6 +1,6 @@
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
-import { block, command, listen } from "../../node/test/support/peer.ts"
+import { block, command, listen } from "../../project/support/peer.ts"
 import { cli } from "./support/cli.ts"
 
 it.live("shakes hands with a plain Shardy server, and fails when it is lost", () =>

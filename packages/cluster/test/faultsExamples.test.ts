@@ -6,7 +6,7 @@ import { NodeTransport } from "fiberwire/node"
 import { RoomClient } from "fiberwire/rooms"
 import { Arena } from "../../examples/src/arena/contract.ts"
 import { Chat } from "../../examples/src/chat/contract.ts"
-import { startSource } from "../../examples/test/support/programs.ts"
+import { startSource } from "../../project/support/programs.ts"
 import { collect, lease, until, untilSeen } from "./faultsSupport.ts"
 import { natsServer, startNats } from "./support/natsServer.ts"
 

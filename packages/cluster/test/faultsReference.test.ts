@@ -1,7 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { Reference } from "../../examples/src/reference/contract.ts"
-import { startSource } from "../../examples/test/support/programs.ts"
+import { startSource } from "../../project/support/programs.ts"
 import { collect, startNode, until, untilSeen } from "./faultsSupport.ts"
 import { natsServer, startNats } from "./support/natsServer.ts"
 

@@ -2,7 +2,7 @@
 import { Effect, Schedule, Stream } from "effect"
 import { Client } from "fiberwire/client"
 import { NodeTransport } from "fiberwire/node"
-import { startSource } from "../../examples/test/support/programs.ts"
+import { startSource } from "../../project/support/programs.ts"
 
 export const lease = 2000
 

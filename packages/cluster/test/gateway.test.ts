@@ -1,7 +1,7 @@
 import { Effect, Exit, Fiber, Layer, Scope, Stream } from "effect"
 import { Middleware, Sessions } from "fiberwire"
 import { expect } from "vitest"
-import { captureLogs, peers } from "../../core/test/support/harness.ts"
+import { captureLogs, peers } from "../../project/support/harness.ts"
 import { describeBackplanes } from "./support/cluster.ts"
 import { connect, frontLayer, Game, makeBack, Nope, startBack } from "./support/gateway.ts"
 

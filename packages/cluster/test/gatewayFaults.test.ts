@@ -1,10 +1,11 @@
+import { links } from "../src/internal/gateway/link.ts"
 import { Effect, Fiber, Latch, Layer, Schema, Stream } from "effect"
 import { Contract, Lifecycle, Refused, Route, Server } from "fiberwire"
 import { Gateway } from "fiberwire/cluster"
 import { TestNetwork, TestServer } from "fiberwire/testing"
 import { expect } from "vitest"
-import { captureLogs, note } from "../../core/test/support/harness.ts"
-import * as raw from "../../core/test/support/raw.ts"
+import { captureLogs, note } from "../../project/support/harness.ts"
+import * as raw from "../../project/support/raw.ts"
 import { describeBackplanes, describeMemory } from "./support/cluster.ts"
 import { connect, frontLayer, Game, makeBack, startBack } from "./support/gateway.ts"
 
@@ -76,8 +77,8 @@ describeBackplanes("a gateway's faults", (test) => {
     yield* Effect.forkChild(sending)
     yield* cluster.settle
     expect(yield* (yield* connect(front)).client.count()).toBe(1)
-    const [{ relays }] = front.node.hub.sessions.values()
-    const pendingBytes = [...relays.values()][0].outbox.pending.bytes
+    const [session] = front.node.hub.sessions.values()
+    const pendingBytes = [...session.get(links).values()][0].endpoint.outbox.pending.bytes
     yield* gate.open
     yield* cluster.until(() => back.events.length === 100)
     expect(pendingBytes).toBeLessThan(500_000)

@@ -1,7 +1,7 @@
 import { Effect, Fiber, Layer } from "effect"
 import { Cluster } from "fiberwire/cluster"
 import { expect } from "vitest"
-import { extensions } from "../../node/src/internal/operations/extensions.ts"
+import { Readiness } from "../../operations/src/seams.ts"
 import { BackplaneError } from "../src/internal/backplane.ts"
 import { describeBackplanes, describeMemory } from "./support/cluster.ts"
 
@@ -14,8 +14,7 @@ const watch = (watcher, watched) => {
   return changes
 }
 
-const unready = (member) =>
-  Effect.map(member.run(extensions), ({ checks }) => [...checks].flatMap((check) => check() ?? []))
+const unready = (member) => Effect.sync(() => member.node.hub.part(Readiness).all.flatMap((check) => check() ?? []))
 
 describeBackplanes("a node", (test) => {
   test("sees others, their facts, and a clean stop at once", function* (cluster) {

@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { TestClock } from "effect/testing"
-import { Timers } from "../../core/src/internal/timers.ts"
+import { Timers } from "../../base/src/timers.ts"
 import { maxMessageSize } from "../src/internal/failures.ts"
 import { cut, Joiner } from "../src/internal/nats/parts.ts"
 

@@ -4,10 +4,10 @@ import { Authenticator, Contract, Groups, Lifecycle, Refused, Route, Server, Val
 import { Client } from "fiberwire/client"
 import { TestNetwork } from "fiberwire/testing"
 import { extend } from "../../core/src/internal/shardy/native.ts"
-import { note } from "../../core/test/support/harness.ts"
+import { note } from "../../project/support/harness.ts"
 import { Network } from "../../testing/src/internal/network.ts"
 import * as block from "../../wire/src/internal/block.ts"
-import { seeded } from "../../wire/test/support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 import { Switchboard } from "../src/internal/tunnel/switchboard.ts"
 import { describeBackplanes } from "./support/cluster.ts"
 
@@ -150,7 +150,7 @@ describeBackplanes("resume on another node", (test) => {
     })
     const b = yield* startNode(cluster, "b", { limits: { closeTimeout: 200 } })
     yield* (yield* connect(cluster, a)).moveTo(b)
-    const session = yield* cluster.until(() => a.session().outbox.connection && a.session())
+    const session = yield* cluster.until(() => a.session().endpoint.connection && a.session())
     const [{ socket, inlet }] = [...b.node.hub.hosts][0].engine.connections
     yield* b.link.pause("toClient")
     for (let left = 100; left > 0 && !session.ended; left--) {
@@ -211,7 +211,7 @@ describeBackplanes("resume on another node", (test) => {
     const b = yield* startNode(cluster, "b", { limits: { maxConnectionsPerAddress: 4 } })
     const c = yield* startNode(cluster, "c", { wiring })
     const { client } = yield* connect(cluster, a)
-    const { id, ticket } = yield* cluster.until(a.session)
+    const { id, key } = yield* cluster.until(a.session)
     const answer = (node, session, token) => Effect.flatMap(forge(node, session, token), cluster.until)
 
     for (const session of [id, "0123456789-1", "a.*.> -1"]) {
@@ -219,11 +219,11 @@ describeBackplanes("resume on another node", (test) => {
     }
     expect([a.tunnels(), a.peers.length]).toEqual([0, 1])
     strict.isOn = true
-    expect(yield* answer(c, id, ticket.token)).toMatch("Not you")
-    expect(yield* answer(b, id, ticket.token)).toMatch("Not you")
+    expect(yield* answer(c, id, key.token)).toMatch("Not you")
+    expect(yield* answer(b, id, key.token)).toMatch("Not you")
     yield* cluster.until(() => [...b.node.hub.hosts][0].admission.count === 3)
     yield* answer(b, id, "guess")
-    expect(yield* answer(b, id, ticket.token)).toBe("2")
+    expect(yield* answer(b, id, key.token)).toBe("2")
     expect(yield* client.where()).toBe("a 10.0.0.1")
   })
 })

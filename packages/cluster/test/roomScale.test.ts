@@ -2,7 +2,7 @@
 import { Effect, Latch } from "effect"
 import { RoomServer } from "fiberwire/rooms"
 import { expect } from "vitest"
-import { processMemory } from "../../core/src/internal/memory.ts"
+import { processMemory } from "../../base/src/memory.ts"
 import { makeYard } from "../../rooms/test/support/yard.ts"
 import { collect } from "./faultsSupport.ts"
 import { describeMemory } from "./support/cluster.ts"

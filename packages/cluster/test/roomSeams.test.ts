@@ -6,7 +6,7 @@ import { NodeTransport } from "fiberwire/node"
 import { Room, RoomClient, RoomServer } from "fiberwire/rooms"
 import { TestNetwork, TestServer } from "fiberwire/testing"
 import { expect } from "vitest"
-import { note } from "../../core/test/support/harness.ts"
+import { note } from "../../project/support/harness.ts"
 import { collect } from "./faultsSupport.ts"
 import { describeMemory, describeNats } from "./support/cluster.ts"
 

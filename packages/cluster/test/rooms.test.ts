@@ -4,7 +4,7 @@ import { Authenticator, Pulse, Route } from "fiberwire"
 import { Cluster } from "fiberwire/cluster"
 import { Room, RoomClient, RoomServer, State } from "fiberwire/rooms"
 import { TestNetwork, TestServer } from "fiberwire/testing"
-import { extensions } from "../../node/src/internal/operations/extensions.ts"
+import { Readiness } from "../../operations/src/seams.ts"
 import { describeBackplanes, describeMemory } from "./support/cluster.ts"
 
 class Banned extends Schema.TaggedError<Banned>()("Banned", { days: Schema.Int }) {}
@@ -231,7 +231,7 @@ describeBackplanes("rooms", (test) => {
 
   test("a draining node takes no new rooms or matches, and waits for its members", function* (cluster) {
     const { a, b, near, far } = yield* shared(cluster, { drainTimeout: "1 minute" })
-    const { checks } = yield* a.run(extensions)
+    const checks = a.node.hub.part(Readiness).all
     const unready = () => [...checks].flatMap((check) => check() ?? [])
     expect(unready()).toEqual([])
     const draining = yield* fork(a.node.drain)

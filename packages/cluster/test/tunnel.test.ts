@@ -1,6 +1,6 @@
 import { expect } from "@effect/vitest"
 import { Effect, Fiber, Layer, Stream } from "effect"
-import { seeded } from "../../wire/test/support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 import { dialTunnel, listenTunnels } from "../src/internal/tunnel/index.ts"
 import { Kind } from "../src/internal/tunnel/messages.ts"
 import { windowSize } from "../src/internal/tunnel/socket.ts"

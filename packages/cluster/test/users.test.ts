@@ -39,7 +39,7 @@ describeBackplanes("users", (test) => {
     expect((yield* finish(cluster, four)).sort()).toEqual(["Handshake", "Handshake", "Handshake", "ok"])
     yield* cluster.stopBroker
     expect(yield* login(nodes[0], "bob")).toBe("Overloaded")
-    expect(nodes.flatMap(({ node }) => [...node.hub.users.keys()])).toEqual(["ada"])
+    expect(nodes.flatMap(({ node }) => [...node.hub.users.byId.keys()])).toEqual(["ada"])
   })
 
   for (const secondLogin of ["replace", "refuse"]) {

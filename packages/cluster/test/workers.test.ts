@@ -4,8 +4,8 @@ import { Client } from "fiberwire/client"
 import { NodeTransport, Udp } from "fiberwire/node"
 import { RoomClient } from "fiberwire/rooms"
 import { supervisorOf } from "../../client/src/internal/effectFacade.ts"
-import { note } from "../../core/test/support/harness.ts"
-import { startSource } from "../../examples/test/support/programs.ts"
+import { note } from "../../project/support/harness.ts"
+import { startSource } from "../../project/support/programs.ts"
 import { until } from "./faultsSupport.ts"
 import { natsServer, startNats } from "./support/natsServer.ts"
 import { Race } from "./support/workersMain.ts"
@@ -17,8 +17,8 @@ const sit = Effect.fnUntraced(function* (url) {
   const client = yield* Effect.provide(Client.make(Race.contract, options), Udp.layerClient())
   const room = yield* RoomClient.make(client, Race).joinOrCreate()
   const { session } = supervisorOf(client)
-  yield* until(Effect.sync(() => session.datagrams?.isProven))
-  return { room, sockets, port: session.datagrams.grant.port }
+  yield* until(Effect.sync(() => session.endpoint.datagrams?.isProven))
+  return { room, sockets, port: session.endpoint.datagrams.grant.port }
 })
 
 it.live.skipIf(natsServer === undefined)(

@@ -7,10 +7,10 @@ import type * as Stream from "effect/Stream"
 import type { CallFailure } from "../../wire/src/Errors.ts"
 import type * as Route from "../../wire/src/Route.ts"
 import type { Hub } from "./Hub.ts"
-import * as internal from "./internal/contract.ts"
+import * as internal from "./internal/routes/contract.ts"
 import type { Session } from "./Session.ts"
 
-export { ContractError } from "./internal/contract.ts"
+export { ContractError } from "./internal/routes/contract.ts"
 
 /** Routes by name. */
 export type Routes = Readonly<Record<string, Route.Route>>

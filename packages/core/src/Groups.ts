@@ -8,19 +8,12 @@ import type * as Stream from "effect/Stream"
 import type { CallError } from "../../wire/src/Errors.ts"
 import type * as Contract from "./Contract.ts"
 import type { Hub } from "./Hub.ts"
-import { hubState } from "./internal/hub.ts"
-import { openGroup } from "./internal/server/group.ts"
+import { hubState } from "./internal/server/hubState.ts"
+import type { Member } from "./internal/server/memberInfo.ts"
+import { openGroup } from "./internal/server/openGroup.ts"
 import type { Push, Session } from "./Session.ts"
 
-/** One session in a group. */
-export interface Member<Info = void> {
-  /** The session's id. */
-  readonly id: string
-  /** The user it was bound to when it joined. */
-  readonly userId: string | undefined
-  /** What it joined with. */
-  readonly info: Info
-}
+export type { Member }
 
 /** A member came or went. One that joins again, as with new info, gives another `Join` and no `Leave`. */
 export interface Presence<Info = void> {

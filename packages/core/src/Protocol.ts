@@ -9,9 +9,8 @@ import * as Layer from "effect/Layer"
 import type * as Schema from "effect/Schema"
 import type { Disconnected } from "../../wire/src/Errors.ts"
 import type { Format } from "../../wire/src/Format.ts"
-import * as dataCodec from "../../wire/src/internal/dataCodec.ts"
-import type { Framing } from "../../wire/src/internal/framer.ts"
 import type { Payload } from "../../wire/src/Payload.ts"
+import { formatOf as ownFormatOf, type Framing } from "../../wire/src/seams.ts"
 import type * as Contract from "./Contract.ts"
 import { protocolKey, shardyProtocol } from "./internal/shardy/protocol.ts"
 import type { Peer, Socket } from "./Transport.ts"
@@ -94,7 +93,7 @@ export interface ShardyOptions {
 }
 
 /** The format that a route's Schema fixes for itself, as `Route.Text` does. Undefined if it takes the Codec's. */
-export const formatOf = (schema: Schema.Top): Format | undefined => dataCodec.formatOf(schema)
+export const formatOf = (schema: Schema.Top): Format | undefined => ownFormatOf(schema)
 
 /** The Protocol in use. */
 export const Protocol: Context.Reference<Protocol> = /* @__PURE__ */ Context.Reference(protocolKey, {

@@ -3,8 +3,8 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Contract from "./Contract.ts"
 import type { Hub } from "./Hub.ts"
-import { hubState } from "./internal/hub.ts"
 import type { Host } from "./internal/server/host.ts"
+import { hubState } from "./internal/server/hubState.ts"
 import type { Session } from "./Session.ts"
 
 /** The ready sessions on this node, those that wait to resume included. */
@@ -21,10 +21,12 @@ export const make = <C extends Contract.Any>(contract: C): Effect.Effect<Session
     // A client that is here both itself and through a gateway counts once.
     const find = (id: string) => {
       const session = hub.sessions.get(id)
-      return session?.host.serves(contract) ? session : hosts().flatMap((host) => [...(host.shadows.get(id) ?? [])])[0]
+      return session?.host.serves(contract)
+        ? session
+        : hosts().flatMap((host) => [...(host.forwarded.get(id) ?? [])])[0]
     }
     const sessionsOf = (host: Host) =>
-      host.shadows.size === 0 ? host.sessions : new Set([...host.sessions].filter((one) => find(one.id) === one))
+      host.forwarded.size === 0 ? host.sessions : new Set([...host.sessions].filter((one) => find(one.id) === one))
     return {
       find: (id) => Effect.sync(() => Option.fromUndefinedOr(find(id)?.typed<C>())),
       count: Effect.sync(() => hosts().reduce((count, host) => count + sessionsOf(host).size, 0)),

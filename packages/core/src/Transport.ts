@@ -7,10 +7,10 @@ import * as Runtime from "effect/Runtime"
 import type * as Scope from "effect/Scope"
 import type { Disconnected } from "../../wire/src/Errors.ts"
 import type { Hub } from "./Hub.ts"
-import { transportLayer } from "./internal/listeners.ts"
-import type { Socket } from "./internal/socket.ts"
+import { transportLayer } from "./internal/transport/listeners.ts"
+import type { Socket } from "./internal/transport/socket.ts"
 
-export { Socket } from "./internal/socket.ts"
+export { Socket } from "./internal/transport/socket.ts"
 
 /** One end of a connection. A Unix socket has its path as the host, and port 0. */
 export interface Address {

@@ -3,12 +3,12 @@ import * as Effect from "effect/Effect"
 import type { CallError } from "../../wire/src/Errors.ts"
 import type * as Contract from "./Contract.ts"
 import type { Hub } from "./Hub.ts"
-import { hubState } from "./internal/hub.ts"
-import { openUsers } from "./internal/server/users.ts"
+import { hubState } from "./internal/server/hubState.ts"
+import { openUsers } from "./internal/server/openUsers.ts"
+import type { SecondLogin } from "./internal/server/userTable.ts"
 import type { KickReason, Push } from "./Session.ts"
 
-/** What happens when a user who has a session gets another: both stay, the new one wins, or the old one does. */
-export type SecondLogin = "allow" | "replace" | "refuse"
+export type { SecondLogin }
 
 /** The users that have a session. */
 export interface Users<C extends Contract.Any> {

@@ -2,8 +2,8 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { CallError, Contract, Route } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { captureLogs, note, peers, withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { captureLogs, note, peers, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const faults = {
   throws: () => {

@@ -2,8 +2,8 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Layer, Schema } from "effect"
 import { Contract, Middleware, Route, Sessions } from "fiberwire"
 import { TestNetwork, TestServer } from "fiberwire/testing"
-import { gather, peers, withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { gather, peers, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 class RoomFull extends Schema.TaggedError<RoomFull>()("RoomFull", { capacity: Schema.Int }) {}
 

@@ -2,7 +2,7 @@ import { expect, it } from "@effect/vitest"
 import { Effect, Schema } from "effect"
 import { Contract, Groups, Route } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { gather, withServer } from "./support/harness.ts"
+import { gather, withServer } from "../../project/support/harness.ts"
 
 const { Array: List, Int, Literals, Number: Num, optional, optionalKey, String: Text, Struct } = Schema
 

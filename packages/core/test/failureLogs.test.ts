@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import { TestClock } from "effect/testing"
 import { Contract, Route } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { captureLogs, withServer } from "./support/harness.ts"
+import { captureLogs, withServer } from "../../project/support/harness.ts"
 
 const Api = Contract.make("api", { server: { crash: Route.request(), big: Route.request({ success: Route.Bytes }) } })
 const ApiLive = Api.toLayer({ crash: () => Effect.die("boom"), big: () => Effect.succeed(new Uint8Array(2000)) })

@@ -5,8 +5,8 @@ import { TestClock } from "effect/testing"
 import { Contract, Protocol, Route, Serializer, Transport } from "fiberwire"
 import { Client } from "fiberwire/client"
 import { TestNetwork } from "fiberwire/testing"
-import { captureLogs, note, withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { captureLogs, note, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const Api = Contract.make("api", {
   server: {

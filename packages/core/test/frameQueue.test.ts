@@ -1,8 +1,8 @@
 import { expect, it } from "vitest"
-import { seeded } from "../../wire/test/support/random.ts"
-import { FrameQueue } from "../src/internal/frameQueue.ts"
-import { SharedFrame } from "../src/internal/frames.ts"
-import { Account, processMemory } from "../src/internal/memory.ts"
+import { seeded } from "../../project/support/random.ts"
+import { FrameQueue } from "../src/internal/protocol/frameQueue.ts"
+import { SharedFrame } from "../src/internal/protocol/frames.ts"
+import { Account, processMemory } from "../../base/src/memory.ts"
 
 const text = (bytes) => Buffer.from(bytes).toString()
 

@@ -16,7 +16,7 @@ import {
   routes,
   writer
 } from "./support/fuzz.ts"
-import * as Raw from "./support/raw.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const { Request, Command, Response, Item } = Payload.Type
 

@@ -4,7 +4,7 @@ import { TestClock } from "effect/testing"
 import { Groups } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
 import * as Payload from "../../wire/src/Payload.ts"
-import { hubState } from "../src/internal/hub.ts"
+import { hubState } from "../src/seams.ts"
 import {
   captureDefects,
   Game,
@@ -18,8 +18,8 @@ import {
   routes,
   writer
 } from "./support/fuzz.ts"
-import { withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const { Request, Command, Response, Subscribe, Credit, Cancel } = Payload.Type
 

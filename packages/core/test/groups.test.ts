@@ -2,7 +2,7 @@ import { expect, it } from "@effect/vitest"
 import { Effect, Exit, Schema } from "effect"
 import { Contract, Groups, Middleware, Route, Sessions } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { gather, withServer } from "./support/harness.ts"
+import { gather, withServer } from "../../project/support/harness.ts"
 
 let encodes = 0
 const Counted = Route.withFormat(Schema.String, {

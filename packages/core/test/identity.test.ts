@@ -2,9 +2,9 @@ import { describe, expect, it } from "@effect/vitest"
 import { DateTime, Effect, Layer, Schedule, Schema } from "effect"
 import { Authenticator, Contract, Refused, Route, Users } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { pass } from "./support/bounded.ts"
-import { gather, peers, withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { pass } from "../../project/support/bounded.ts"
+import { gather, peers, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const Api = Contract.make("api", {
   principal: Schema.String,

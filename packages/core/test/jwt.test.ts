@@ -4,8 +4,8 @@ import { expect, it } from "@effect/vitest"
 import { Effect, Layer, Redacted, Schema } from "effect"
 import { Contract, Jwt, Route } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { pass } from "./support/bounded.ts"
-import { withServer } from "./support/harness.ts"
+import { pass } from "../../project/support/bounded.ts"
+import { withServer } from "../../project/support/harness.ts"
 
 const Api = Contract.make("api", {
   principal: Schema.Struct({ role: Schema.Literals(["player", "admin"]) }),

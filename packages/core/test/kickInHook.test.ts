@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import { TestClock } from "effect/testing"
 import { Contract, Lifecycle, Pulse, Route } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { note, withServer } from "./support/harness.ts"
+import { note, withServer } from "../../project/support/harness.ts"
 
 const Api = Contract.make("api", { server: { ping: Route.request() } })
 const ApiLive = Api.toLayer({ ping: () => Effect.void })

@@ -3,8 +3,8 @@ import { Cause, Context, Effect, Fiber, Latch, Layer, Schema, Scope } from "effe
 import { TestClock } from "effect/testing"
 import { Contract, Lifecycle, Refused, Route, Sessions } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { captureLogs, note, peers, withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { captureLogs, note, peers, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const Api = Contract.make("api", {
   server: { ping: Route.request(), fail: Route.request({ error: Schema.Literal("no") }), quit: Route.command() }

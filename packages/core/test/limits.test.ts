@@ -3,9 +3,9 @@ import { Effect, Fiber, Schedule, Stream } from "effect"
 import { Groups, Pulse } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
 import * as Payload from "../../wire/src/Payload.ts"
-import { Api, fork, pass, range, test } from "./support/bounded.ts"
-import { gather, peers } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { Api, fork, pass, range, test } from "../../project/support/bounded.ts"
+import { gather, peers } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const noPulse = Pulse.layer({ schedule: Schedule.recurs(0) })
 const connect = (options = {}) => TestNetwork.connect(Api, { reconnect: false, ...options })
@@ -182,7 +182,7 @@ describe("under a flood", () => {
     yield* peer.link.pause("toClient")
     yield* Effect.andThen(all.broadcast.down("x".repeat(70_000)), TestNetwork.settle)
     for (const _ of range(20)) yield* Effect.andThen(peer.send(...Array(5000).fill(Raw.heartbeat)), TestNetwork.settle)
-    expect(session().outbox.pending.bytes).toBe(0)
+    expect(session().endpoint.outbox.pending.bytes).toBe(0)
     yield* peer.link.unpause()
     expect((yield* peer.take).map(({ type }) => type)).toEqual([3, 2])
   })
@@ -191,7 +191,7 @@ describe("under a flood", () => {
     const { client } = yield* connect()
     yield* gather(client.watch())
     yield* TestNetwork.settle
-    const { inbound, outbox } = session()
+    const { inbound, outbox } = session().endpoint
     for (const id of range(50_000)) {
       const data = new Uint8Array()
       inbound.receive({ type: Payload.Type.Credit, name: "watch", id: id % 2, data }, 0)
@@ -206,8 +206,8 @@ describe("under a flood", () => {
     const peer = yield* Raw.ready()
     for (const batch of range(50)) yield* peer.send(...range(100).map((n) => Raw.request(`no ${batch} ${n}`, n)))
     yield* TestNetwork.settle
-    expect(t.session().inbound.running.size).toBe(4)
-    expect(t.session().inbound.waiting.length).toBeLessThan(400)
+    expect(t.session().endpoint.inbound.running.size).toBe(4)
+    expect(t.session().endpoint.inbound.waiting.length).toBeLessThan(400)
   })
 
   test(
@@ -217,7 +217,7 @@ describe("under a flood", () => {
       const { client } = yield* connect()
       for (const _ of range(100)) yield* gather(client.watch())
       yield* TestNetwork.settle
-      expect(t.session().inbound.running.size).toBe(4)
+      expect(t.session().endpoint.inbound.running.size).toBe(4)
     }
   )
 
@@ -225,7 +225,7 @@ describe("under a flood", () => {
     const peer = yield* Raw.ready()
     for (const _ of range(100)) yield* peer.send(...Array(100).fill(Raw.command("stuck")))
     yield* TestNetwork.settle
-    expect(session().inbound.waiting.length).toBeLessThan(400)
+    expect(session().endpoint.inbound.waiting.length).toBeLessThan(400)
     yield* gate.open
   })
 
@@ -234,7 +234,7 @@ describe("under a flood", () => {
     yield* peer.link.pause("toClient")
     const texts = numbered(30_000, 1)
     for (const text of texts) yield* all.broadcast.down(text)
-    expect(session().outbox.pending.items.length).toBeLessThan(1100)
+    expect(session().endpoint.outbox.pending.items.length).toBeLessThan(1100)
     yield* peer.link.unpause()
     expect((yield* peer.payloads).map(({ data }) => data)).toEqual(texts)
   })
@@ -249,4 +249,40 @@ test("lets others in amid one client's burst of slow calls", {}, function* ({ ho
   yield* Effect.replicateEffect(TestNetwork.settle, 5)
   expect(up.indexOf("other")).toBeLessThanOrEqual(20)
   expect(up.filter((text) => text !== "other")).toEqual(range(200).map(String))
+})
+
+test("after a message that was slow to decode, the next big one waits as long", {}, function* ({ host, up }) {
+  const [first, second, other] = yield* Effect.replicateEffect(Raw.ready(), 3)
+  const { timers } = host.engine
+  const now = timers.now.bind(timers)
+  timers.now = () => now() + (up.length > 0 ? 200 : 0)
+  yield* first.send(Raw.command("up", "first".padEnd(20_000)))
+  yield* second.send(Raw.command("up", "second".padEnd(20_000)))
+  yield* other.send(Raw.command("up", "small"))
+  yield* pass(100)
+  expect(up.map((text) => text.trim())).toEqual(["first", "small"])
+  yield* pass(200)
+  expect(up).toHaveLength(3)
+})
+
+describe.each(peers)("the answers to a $kind peer that is behind", ({ plain }) => {
+  const behind = Effect.fnUntraced(function* () {
+    const { client, link } = yield* connect({ plain, timeout: "1 minute", pulse: { limit: 100 } })
+    yield* link.pause("toClient")
+    const calls = Effect.replicateEffect(client.echo("x".repeat(30_000)), 40, { concurrency: "unbounded" })
+    return { link, calls: yield* fork(calls) }
+  })
+
+  test("wait for it to read", { maxUnsent: 400_000, layer: noPulse }, function* ({ ends }) {
+    const { link, calls } = yield* behind()
+    yield* pass(9000)
+    yield* link.unpause()
+    expect([(yield* Fiber.join(calls)).length, ends]).toEqual([40, []])
+  })
+
+  test("wait no longer than requestTimeout", { maxUnsent: 400_000, layer: noPulse }, function* ({ ends }) {
+    yield* behind()
+    yield* pass(10_500)
+    expect(ends).toEqual(["SlowConsumer"])
+  })
 })

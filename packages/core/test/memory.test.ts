@@ -2,10 +2,10 @@ import { afterEach, describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Schedule, Stream } from "effect"
 import { Groups, Pulse } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { processMemory } from "../src/internal/memory.ts"
-import { Api, fork, pass, range, test } from "./support/bounded.ts"
-import { gather, peers } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { processMemory } from "../../base/src/memory.ts"
+import { Api, fork, pass, range, test } from "../../project/support/bounded.ts"
+import { gather, peers } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const kibibyte = 1024
 const mebibyte = 1024 * kibibyte
@@ -15,7 +15,7 @@ const emptyObjects = (count) => range(count).map(() => ({}))
 
 // A count that drifts would in the end shed clients for nothing.
 afterEach(async () => {
-  await expect.poll(() => processMemory).toEqual({ used: 0, writtenOff: 0 })
+  await expect.poll(() => processMemory).toEqual({ used: 0, writtenOff: 0, standing: 0 })
 })
 
 describe("what a group is owed", () => {
@@ -59,7 +59,7 @@ describe.each(peers)("the decoded calls of a $kind client", ({ plain }) => {
     const calls = yield* fork(Effect.replicateEffect(keep, 20, { concurrency: "unbounded" }))
     yield* TestNetwork.settle
     expect(t.started.length).toBe(2)
-    expect(t.session().memory.bytes).toBeGreaterThan(2 * 10_000 * 64)
+    expect(t.session().endpoint.memory.bytes).toBeGreaterThan(2 * 10_000 * 64)
     expect(yield* other.client.echo("on")).toBe("on")
     yield* t.gate.open
     expect([(yield* Fiber.join(calls)).length, t.ends]).toEqual([20, []])
@@ -123,7 +123,7 @@ test(
     const peer = yield* Raw.ready()
     yield* peer.send(...Array(30_000).fill(Raw.command("stuck")), Raw.request("echo", 1, "last"))
     yield* TestNetwork.settle
-    expect(session().inbound.waiting.length).toBeLessThanOrEqual(1024)
+    expect(session().endpoint.inbound.waiting.length).toBeLessThanOrEqual(1024)
     yield* gate.open
     expect(yield* peer.payloads).toMatchObject([{ data: "last" }])
   }

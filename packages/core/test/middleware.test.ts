@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Context, Effect, Layer, Schema, Stream } from "effect"
 import { CallError, Contract, Middleware, Route, Sessions } from "fiberwire"
 import { TestNetwork, TestServer } from "fiberwire/testing"
-import { gather, note, peers, withServer } from "./support/harness.ts"
+import { gather, note, peers, withServer } from "../../project/support/harness.ts"
 
 class Banned extends Schema.TaggedError<Banned>()("Banned", {}) {}
 class User extends Context.Service<User, string>()("User") {}

@@ -2,9 +2,9 @@ import { expect, it } from "@effect/vitest"
 import { Effect, Layer, Stream } from "effect"
 import { Authenticator, Contract, Lifecycle, Middleware, Route, Server, Transport } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { pass, range } from "./support/bounded.ts"
-import { captureLogs, withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { pass, range } from "../../project/support/bounded.ts"
+import { captureLogs, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const Api = Contract.make("api", { server: { ask: Route.request(), watch: Route.stream({ item: Route.Text }) } })
 const working = { ask: () => Effect.void, watch: () => Stream.empty }

@@ -2,8 +2,8 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber, Latch, Schema } from "effect"
 import { Contract, Route } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { gather, note, peers, withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { gather, note, peers, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const Api = Contract.make("api", {
   server: { tell: Route.command({ payload: Schema.Int }), call: Route.request({ payload: Schema.Int }) },

@@ -2,9 +2,9 @@ import { describe, expect, it } from "@effect/vitest"
 import { Clock, DateTime, Effect, Layer, Schedule } from "effect"
 import { Authenticator, Contract, Lifecycle, Refused, Route, Sessions } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { pass, range } from "./support/bounded.ts"
-import { captureLogs, gather, note, withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { pass, range } from "../../project/support/bounded.ts"
+import { captureLogs, gather, note, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const Api = Contract.make("api", {
   server: { id: Route.request({ success: Route.Text }) },

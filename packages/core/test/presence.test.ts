@@ -2,8 +2,8 @@ import { expect, it } from "@effect/vitest"
 import { Effect, Schema, Stream } from "effect"
 import { Contract, Groups, Sessions } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { hubState } from "../src/internal/hub.ts"
-import { gather, withServer } from "./support/harness.ts"
+import { hubState } from "../src/seams.ts"
+import { gather, withServer } from "../../project/support/harness.ts"
 
 const Api = Contract.make("api", {})
 const brief = ({ _tag, member }) => `${_tag} ${member.info}`
@@ -37,7 +37,7 @@ test("keeps only net changes for a reader that is far behind", function* (group,
 test("forgets a reader that has stopped", function* (group, [a]) {
   yield* group.join(a, 1)
   expect(yield* Stream.runCollect(Stream.take(group.presence, 1))).toHaveLength(1)
-  expect((yield* hubState).watchers.size).toBe(0)
+  expect((yield* hubState).groups.watchers.size).toBe(0)
 })
 
 test("refuses info that does not fit, and keeps what the member had", function* (group, [a]) {

@@ -3,8 +3,8 @@ import { Effect } from "effect"
 import { Contract, Route } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
 import { Protobuf } from "fiberwire/wire"
-import { peers, withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { peers, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const fields = { id: Protobuf.field(1, "uint64"), name: Protobuf.field(2, "string") }
 const Player = Protobuf.message(fields)

@@ -1,9 +1,9 @@
 import { describe, expect } from "@effect/vitest"
 import { Clock, Duration, Effect, Scheduler } from "effect"
 import { TestNetwork } from "fiberwire/testing"
-import { Api, fork, pass, test } from "./support/bounded.ts"
-import { peers } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { Api, fork, pass, test } from "../../project/support/bounded.ts"
+import { peers } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const connect = (options = {}) => TestNetwork.connect(Api, { reconnect: false, ...options })
 const stateOf = (client) => client.connection.state
@@ -30,7 +30,7 @@ describe.each(peers)("a $kind client", ({ plain }) => {
     // The sender is made to wait too, once the link is full.
     yield* fork(Effect.replicateEffect(Effect.andThen(client.up("x".repeat(10_000)), Effect.yieldNow), 40))
     yield* pass(30_000)
-    expect(session().outbox.connection.inlet.isListening).toBe(false)
+    expect(session().endpoint.connection.inlet.isListening).toBe(false)
     yield* gate.open
     yield* pass(5000)
     expect([(yield* stateOf(client))._tag, ends, up.length]).toEqual(["Connected", [], 40])

@@ -4,8 +4,8 @@ import { TestClock } from "effect/testing"
 import { Commander, Contract, Groups, Protocol, Pulse, Refused, Route, Serializer, Server, Validator } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
 import { Format, Payload } from "fiberwire/wire"
-import { peers, withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { peers, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const Api = Contract.make("api", {
   server: {

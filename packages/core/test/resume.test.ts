@@ -4,9 +4,9 @@ import { TestClock } from "effect/testing"
 import { Contract, Disconnected, Groups, Lifecycle, Route, Session, Sessions, Transport } from "fiberwire"
 import { Client } from "fiberwire/client"
 import { TestNetwork } from "fiberwire/testing"
-import { seeded } from "../../wire/test/support/random.ts"
-import { gather, note, withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { seeded } from "../../project/support/random.ts"
+import { gather, note, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const Api = Contract.make("api", {
   server: {

@@ -3,8 +3,8 @@ import { Effect, Fiber, Option, Schema, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { Contract, Route, Session, Sessions } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { captureLogs, gather, note, peers, withServer } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { captureLogs, gather, note, peers, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 class Declined extends Schema.TaggedError<Declined>()("Declined", { why: Schema.String }) {}
 

@@ -2,9 +2,9 @@ import { expect, it } from "@effect/vitest"
 import { Effect, Exit, Fiber, Layer, Schedule, Scope, Stream } from "effect"
 import { Server } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { Api, fork, inspect, makeService, pass } from "./support/bounded.ts"
-import { note } from "./support/harness.ts"
-import * as Raw from "./support/raw.ts"
+import { Api, fork, inspect, makeService, pass } from "../../project/support/bounded.ts"
+import { note } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
 
 const test = (name, body, limits = {}) =>
   it.effect(name, () =>
@@ -92,7 +92,7 @@ test(
     yield* pass(1500)
     const peer = yield* Raw.ready()
     yield* peer.send(Raw.request("echo", 1, "on"))
-    expect([t.host.stopping, yield* peer.payloads]).toMatchObject([true, [{ data: "on" }]])
+    expect([t.host.phase, yield* peer.payloads]).toMatchObject(["stopping", [{ data: "on" }]])
     yield* pass(500)
     yield* Fiber.join(stopping)
     expect(t.ends).toEqual(["ServerDown"])

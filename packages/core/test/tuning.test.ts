@@ -2,7 +2,7 @@ import { expect, it } from "@effect/vitest"
 import { Clock, Effect, Layer, References, Schema } from "effect"
 import { Contract, Route } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { captureLogs, peers, withServer } from "./support/harness.ts"
+import { captureLogs, peers, withServer } from "../../project/support/harness.ts"
 
 let described = 0
 class Nope extends Schema.TaggedError<Nope>()("Nope", {}) {

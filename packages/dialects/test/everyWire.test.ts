@@ -3,7 +3,7 @@ import { Context, Effect, Layer } from "effect"
 import { Pulse, Server } from "fiberwire"
 import { Pomelo } from "fiberwire/dialects"
 import { NodeTransport } from "fiberwire/node"
-import * as Shardy from "../../node/test/support/peer.ts"
+import * as Shardy from "../../project/support/peer.ts"
 import { Api, service, wires } from "./support/numeric.ts"
 import { dial, greetPomelo, pomeloPacket } from "./support/numericSocket.ts"
 

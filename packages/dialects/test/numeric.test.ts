@@ -4,8 +4,8 @@ import { TestClock } from "effect/testing"
 import { Contract, Route } from "fiberwire"
 import { Zinx } from "fiberwire/dialects"
 import { TestNetwork, TestServer } from "fiberwire/testing"
-import { captureLogs, withServer } from "../../core/test/support/harness.ts"
-import { seeded } from "../../wire/test/support/random.ts"
+import { captureLogs, withServer } from "../../project/support/harness.ts"
+import { seeded } from "../../project/support/random.ts"
 import { Api, hex, service, wireOf, wires } from "./support/numeric.ts"
 
 const open = Effect.fnUntraced(function* (kind = "bytes", address = undefined) {

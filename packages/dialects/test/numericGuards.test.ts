@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Context, Effect, Layer, Schema } from "effect"
 import { Authenticator, CallError, Contract, Middleware, Refused, Route } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
-import { withServer } from "../../core/test/support/harness.ts"
+import { withServer } from "../../project/support/harness.ts"
 import { wires } from "./support/numeric.ts"
 
 class User extends Context.Service<User, string>()("User") {}

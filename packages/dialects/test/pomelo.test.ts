@@ -3,7 +3,7 @@ import { Effect, Schema } from "effect"
 import { TestClock } from "effect/testing"
 import { Authenticator, Contract, Refused, Route } from "fiberwire"
 import { Pomelo } from "fiberwire/dialects"
-import { captureLogs, withServer } from "../../core/test/support/harness.ts"
+import { captureLogs, withServer } from "../../project/support/harness.ts"
 import { client, hex, open, ready, unhex, withGame } from "./support/pomelo.ts"
 
 const { ack, beat, hello, notify, request } = client

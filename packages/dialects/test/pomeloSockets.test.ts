@@ -4,9 +4,9 @@ import { Server } from "fiberwire"
 import { Client } from "fiberwire/client"
 import { Pomelo } from "fiberwire/dialects"
 import { NodeTransport } from "fiberwire/node"
-import { captureLogs } from "../../core/test/support/harness.ts"
+import { captureLogs } from "../../project/support/harness.ts"
 // Shardy's blocks and Pomelo's packets have the same header, so this peer cuts both.
-import { connect, take } from "../../node/test/support/peer.ts"
+import { connect, take } from "../../project/support/peer.ts"
 import { codecs, Game, GameLive, speak } from "./support/pomelo.ts"
 
 const serve = (listener) =>

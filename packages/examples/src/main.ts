@@ -48,6 +48,8 @@ Layer.effectDiscard(greet).pipe(
   Layer.provide(Settings.layerOperations),
   Layer.provide([ChatLive, ArenaLive, Listeners]),
   Layer.provide(Cluster.layerFromSettings),
-  Layer.provide(Settings.layer({ processEnv: true, defaults: { OPS_PORT: 0, CONSOLE: true } })),
+  Layer.provide(
+    Settings.layer({ processEnv: true, defaults: { OPS_PORT: 0, CONSOLE: true, MAX_MESSAGE_SIZE: 65_536 } })
+  ),
   NodeMain.run
 )

@@ -2,7 +2,7 @@ import { once } from "node:events"
 import * as Net from "node:net"
 import { describe, expect, it, onTestFinished } from "vitest"
 import { launchBrowser, noBrowser } from "./support/browser.ts"
-import { startSource } from "./support/programs.ts"
+import { startSource } from "../../project/support/programs.ts"
 
 const startSite = async (PORT = "0") => {
   const server = startSource("packages/examples/src/main.ts", [], { PORT, TCP_PORT: "0" })

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest"
 import { launchBrowser, noBrowser } from "./support/browser.ts"
-import { startSource } from "./support/programs.ts"
+import { startSource } from "../../project/support/programs.ts"
 
 const main = "packages/examples/src/main.ts"
 

@@ -3,7 +3,7 @@ import { Operations } from "fiberwire/node"
 import { describe, expect, it } from "vitest"
 import { startShop, token } from "../../node/test/support/console.ts"
 import { launchBrowser, noBrowser } from "./support/browser.ts"
-import { startSource } from "./support/programs.ts"
+import { startSource } from "../../project/support/programs.ts"
 
 const shown = (page, selector) => expect.poll(() => page.locator(selector).textContent(), { timeout: 15_000 })
 const press = (page, name) => page.getByRole("button", { name }).click()

@@ -3,7 +3,7 @@ import { Effect, Fiber, Layer, References, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { Pulse } from "fiberwire"
 import { TestNetwork, TestServer } from "fiberwire/testing"
-import { block, command, connect, join, listen, request, response, take } from "../../node/test/support/peer.ts"
+import { block, command, connect, join, listen, request, response, take } from "../../project/support/peer.ts"
 import { Reference } from "../src/reference/contract.ts"
 import { ReferenceLive } from "../src/reference/handlers.ts"
 import { spawnExample } from "./support/process.ts"
@@ -111,7 +111,7 @@ describe("the process", () => {
 
   it.live("serves WebSocket with no rate limit, logs notify, and kicks when it is stopped", () =>
     Effect.gen(function* () {
-      const service = yield* start({ SERVICE_TRANSPORT: "websocket", PULSE_LIMIT: "100", REQUEST_TIMEOUT: "20" })
+      const service = yield* start({ SERVICE_TRANSPORT: "websocket", PULSE_INTERVAL: "3600000", REQUEST_TIMEOUT: "20" })
       expect(service.url).toMatch(/^ws:/)
       const peer = yield* join(service.url)
       // Twice the burst that the default rate allows.

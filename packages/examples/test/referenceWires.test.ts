@@ -2,7 +2,7 @@ import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { wireOf } from "../../dialects/test/support/numeric.ts"
 import { dial, greetPomelo, pomeloPacket } from "../../dialects/test/support/numericSocket.ts"
-import { join, request, response } from "../../node/test/support/peer.ts"
+import { join, request, response } from "../../project/support/peer.ts"
 import { spawnExample } from "./support/process.ts"
 
 const start = Effect.fnUntraced(function* (SERVICE_PROTOCOL, SERVICE_TRANSPORT = "tcp") {
@@ -46,6 +46,6 @@ it.live("names the wires when SERVICE_PROTOCOL is none of them", () =>
   Effect.gen(function* () {
     const { code, output } = yield* (yield* spawnExample("reference/main.ts", { SERVICE_PROTOCOL: "smoke" })).exit
     expect(code).toBe(1)
-    expect(output).toContain("one of shardy, pomelo, zinx, zinx-le, znet, easy")
+    expect(output).toContain("one of shardy, pomelo, nano, zinx, zinx-le, znet, easy")
   })
 )

@@ -2,7 +2,7 @@
 import * as Net from "node:net"
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
-import { acknowledgement, block, command, handshake, join, request, response } from "../../node/test/support/peer.ts"
+import { acknowledgement, block, command, handshake, join, request, response } from "../../project/support/peer.ts"
 import { spawnExample } from "./support/process.ts"
 
 const mebibyte = 1024 * 1024

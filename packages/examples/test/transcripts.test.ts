@@ -6,7 +6,7 @@ import { Protocol, Server, Validator } from "fiberwire"
 import { Client, PromiseClient } from "fiberwire/client"
 import { NodeTransport } from "fiberwire/node"
 import { TestNetwork, TestServer } from "fiberwire/testing"
-import { block, connect, listen, makePeer } from "../../node/test/support/peer.ts"
+import { block, connect, listen, makePeer } from "../../project/support/peer.ts"
 import { Reference } from "../src/reference/contract.ts"
 import { ReferenceLive } from "../src/reference/handlers.ts"
 import recording from "./fixtures/shardy-transcripts.json" with { type: "json" }

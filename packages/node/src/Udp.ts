@@ -2,7 +2,7 @@
 import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Layer from "effect/Layer"
-import { type Extension, extensionKey } from "../../client/src/internal/supervisor.ts"
+import { type Extension, extensionKey } from "../../client/src/seams.ts"
 import * as Transport from "../../core/src/Transport.ts"
 import { keepBound } from "./internal/udp/client.ts"
 import { listen } from "./internal/udp/server.ts"

@@ -5,11 +5,11 @@ import { TestClock, TestConsole } from "effect/testing"
 import { Authenticator, Contract, Refused, Route } from "fiberwire"
 import { Logs } from "fiberwire/node"
 import { TestNetwork, TestServer } from "fiberwire/testing"
-import { debugGate } from "../../core/src/internal/server/logging.ts"
-import { captureLogs } from "../../core/test/support/harness.ts"
-import { LogFile } from "../src/internal/logging/file.ts"
-import { Followers } from "../src/internal/logging/logger.ts"
-import { FileSuffix } from "../src/internal/logging/outputs.ts"
+import { WantsDebug } from "../../base/src/logging.ts"
+import { captureLogs } from "../../project/support/harness.ts"
+import { LogFile } from "../../logs/src/internal/file.ts"
+import { Followers } from "../../logs/src/internal/logger.ts"
+import { FileSuffix } from "../../logs/src/internal/outputs.ts"
 import { tempFolder } from "./support/folder.ts"
 
 const test = (name, body) => it.effect(name, () => Effect.gen(body))
@@ -58,7 +58,7 @@ test("builds no text while a level is off", function* () {
   let built = 0
   yield* under({}, function* () {
     yield* Effect.logDebug({ toString: () => String(built++) })
-    const wants = debugGate(yield* Effect.context())
+    const wants = yield* WantsDebug
     expect([built, wants("1")]).toEqual([0, false])
     yield* (yield* Logs.Logs).setFilter({ level: "Debug" }, { id: "1", scope: yield* Effect.scope })
     expect([wants("1"), wants("2")]).toEqual([true, false])

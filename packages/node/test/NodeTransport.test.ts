@@ -4,8 +4,8 @@ import { describe, expect, it, vi } from "@effect/vitest"
 import { Effect, Queue, Stream } from "effect"
 import { Client } from "fiberwire/client"
 import { NodeTransport } from "fiberwire/node"
-import { seeded } from "../../wire/test/support/random.ts"
-import { block, command, join, listen, request, response, take } from "./support/peer.ts"
+import { seeded } from "../../project/support/random.ts"
+import { block, command, join, listen, request, response, take } from "../../project/support/peer.ts"
 import { burst, Echo, serve } from "./support/service.ts"
 
 const tcp = () => NodeTransport.layerTcp({ port: 0 })

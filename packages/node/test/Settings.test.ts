@@ -4,9 +4,9 @@ import { Config, ConfigProvider, Effect, Layer } from "effect"
 import { TestConsole } from "effect/testing"
 import { Limits, Pulse } from "fiberwire"
 import { Settings } from "fiberwire/node"
-import { seeded } from "../../wire/test/support/random.ts"
-import { readAll } from "../src/internal/settings/read.ts"
-import { nameOf, table } from "../src/internal/settings/table.ts"
+import { seeded } from "../../project/support/random.ts"
+import { readAll } from "../../app/src/internal/settings/read.ts"
+import { nameOf, table } from "../../app/src/internal/settings/table.ts"
 import { tempFolder } from "./support/folder.ts"
 
 /** Runs an Effect under the settings, in a folder that holds the files. */

@@ -9,7 +9,7 @@ import { TestClock } from "effect/testing"
 import { NodeTransport } from "fiberwire/node"
 import { WebSocket, WebSocketServer } from "ws"
 import { http } from "./support/console.ts"
-import { connect, join, request, response } from "./support/peer.ts"
+import { connect, join, request, response } from "../../project/support/peer.ts"
 import { serve } from "./support/service.ts"
 
 const site = Effect.gen(function* () {

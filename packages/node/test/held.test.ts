@@ -4,10 +4,10 @@ import { Duplex } from "node:stream"
 import * as V8 from "node:v8"
 import { runInNewContext } from "node:vm"
 import { expect, it } from "@effect/vitest"
-import { clipped } from "../src/internal/console/preview.ts"
-import { Ring } from "../src/internal/console/ring.ts"
-import { pruned } from "../src/internal/logging/pruned.ts"
-import { splice } from "../src/internal/proxy/splice.ts"
+import { clipped } from "../../operations/src/internal/console/preview.ts"
+import { Ring } from "../../operations/src/internal/console/ring.ts"
+import { pruned } from "../../logs/src/internal/pruned.ts"
+import { splice } from "../../proxy/src/internal/splice.ts"
 
 it("the console's rings do not keep the long texts that their lines were cut from", () => {
   V8.setFlagsFromString("--expose-gc")

@@ -4,10 +4,20 @@ import * as Net from "node:net"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { WebSocket } from "ws"
-import { processMemory } from "../../core/src/internal/memory.ts"
-import { range } from "../../core/test/support/bounded.ts"
+import { processMemory } from "../../base/src/memory.ts"
+import { range } from "../../project/support/bounded.ts"
 import { eventually, listeners, serveBounded } from "./support/bounded.ts"
-import { acknowledgement, block, command, handshake, join, makePeer, request, response, take } from "./support/peer.ts"
+import {
+  acknowledgement,
+  block,
+  command,
+  handshake,
+  join,
+  makePeer,
+  request,
+  response,
+  take
+} from "../../project/support/peer.ts"
 
 const mebibyte = 1024 * 1024
 

@@ -6,11 +6,13 @@ import { TestClock } from "effect/testing"
 import { Contract, Lifecycle, Limits, Route, Server, Transport } from "fiberwire"
 import { NodeTransport, Operations } from "fiberwire/node"
 import { TestNetwork, TestServer } from "fiberwire/testing"
-import { withHub } from "../../core/src/internal/hub.ts"
-import { captureLogs } from "../../core/test/support/harness.ts"
-import * as Raw from "../../core/test/support/raw.ts"
-import { addReadinessCheck, addResponder } from "../src/internal/operations/extensions.ts"
-import { listen } from "./support/peer.ts"
+import { hubState, withHub } from "../../core/src/seams.ts"
+import { captureLogs } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
+import { Readiness, Responders } from "../../operations/src/internal/extensions.ts"
+import { listen } from "../../project/support/peer.ts"
+
+const extend = (Point, extension) => Effect.flatMap(hubState, (hub) => hub.part(Point).extend(extension))
 
 const odd = 'a"b\\c} 1\nforged'
 const Service = Contract.make("service", {
@@ -164,7 +166,7 @@ served(
   },
   withHub(
     Layer.effectDiscard(
-      addResponder((_path, _request, response) =>
+      extend(Responders, (_path, _request, response) =>
         Effect.sync(() => {
           turns.push(response.socket !== null)
           response.end()
@@ -204,10 +206,10 @@ served(
     expect(yield* get("/broken")).toEqual([500, "internal error\n"])
     expect(logs.errors()).toHaveLength(1)
   },
-  withHub(Layer.effectDiscard(addReadinessCheck(() => cluster))),
+  withHub(Layer.effectDiscard(extend(Readiness, () => cluster))),
   withHub(
     Layer.effectDiscard(
-      addResponder((path, _, response) =>
+      extend(Responders, (path, _, response) =>
         path === "/page" ? Effect.sync(() => void response.end("page")) : Effect.die("bug")
       )
     )

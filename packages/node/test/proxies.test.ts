@@ -4,7 +4,7 @@ import * as Tls from "node:tls"
 import { expect, it } from "@effect/vitest"
 import { Effect, Result, Stream } from "effect"
 import { WebSocket } from "ws"
-import { seeded } from "../../wire/test/support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 import { maxHeaderSize, parseProxyHeader } from "../src/internal/proxyProtocol.ts"
 import { listener, pems, rawTo } from "./support/listeners.ts"
 

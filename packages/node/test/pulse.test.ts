@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Latch, Schedule } from "effect"
 import { Pulse } from "fiberwire"
 import { listeners, serveBounded } from "./support/bounded.ts"
-import { block, join, take } from "./support/peer.ts"
+import { block, join, take } from "../../project/support/peer.ts"
 
 const heartbeat = block(2)
 const stall = (millis) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, millis)

@@ -3,7 +3,7 @@ import * as Tls from "node:tls"
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { TestClock } from "effect/testing"
-import { captureLogs } from "../../core/test/support/harness.ts"
+import { captureLogs } from "../../project/support/harness.ts"
 import { listener, pems, servedCertificate } from "./support/listeners.ts"
 
 it.effect("a renewed certificate is served within a minute, and a bad one leaves the old in place", () => {

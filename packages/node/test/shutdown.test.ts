@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { spawnExample } from "../../examples/test/support/process.ts"
-import { block, join, request, response, take } from "./support/peer.ts"
+import { block, join, request, response, take } from "../../project/support/peer.ts"
 
 it.live.each([
   { finalizer: "sends", deadline: 600_000, prints: /finalized/ },

@@ -2,10 +2,10 @@
 import { writeFileSync } from "node:fs"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
-import { startSource } from "../../examples/test/support/programs.ts"
+import { startSource } from "../../project/support/programs.ts"
 import { tempFolder } from "./support/folder.ts"
 import { pems, servedCertificate } from "./support/listeners.ts"
-import { join, request, response } from "./support/peer.ts"
+import { join, request, response } from "../../project/support/peer.ts"
 
 const start = Effect.fnUntraced(function* (env) {
   const service = startSource("packages/node/test/support/signalsMain.ts", [], env)

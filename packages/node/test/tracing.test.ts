@@ -9,9 +9,9 @@ import { Contract, Route, Server } from "fiberwire"
 import { Client } from "fiberwire/client"
 import { NodeTransport, Operations } from "fiberwire/node"
 import { TestNetwork } from "fiberwire/testing"
-import { captureLogs, withServer } from "../../core/test/support/harness.ts"
-import * as Raw from "../../core/test/support/raw.ts"
-import { traceparentOf } from "../../core/src/internal/trace.ts"
+import { captureLogs, withServer } from "../../project/support/harness.ts"
+import * as Raw from "../../project/support/raw.ts"
+import { traceparentOf } from "../../core/src/internal/commander/trace.ts"
 
 class Nope extends Schema.TaggedError<Nope>()("Nope", {}) {}
 

@@ -4,9 +4,8 @@ import { Contract, Disconnected, Groups, Middleware, Route, Server } from "fiber
 import { Client } from "fiberwire/client"
 import { NodeTransport, Udp } from "fiberwire/node"
 import { supervisorOf } from "../../client/src/internal/effectFacade.ts"
-import { payloadOf } from "../../core/src/internal/endpoint.ts"
-import { Type } from "../../wire/src/Payload.ts"
-import { seeded } from "../../wire/test/support/random.ts"
+import { Payload } from "fiberwire/wire"
+import { seeded } from "../../project/support/random.ts"
 import { Kind, open } from "../src/internal/udp/datagram.ts"
 import { udpRelay, udpSocket } from "./support/udpRelay.ts"
 
@@ -60,7 +59,7 @@ const connect = Effect.fnUntraced(function* (server, layer) {
   }).pipe(Effect.provide(layer))
   yield* client.join()
   const ends = [supervisorOf(client).session, server.sessions.at(-1)]
-  const proven = (wanted = true) => until(() => ends.every((end) => end.datagrams?.isProven === wanted))
+  const proven = (wanted = true) => until(() => ends.every((end) => end.endpoint.datagrams?.isProven === wanted))
   const roundTrip = (move) =>
     Effect.andThen(
       client.move(move),
@@ -83,7 +82,7 @@ it.live("sends datagrams both ways, through middleware and past resume's counts,
     const plain = yield* connect(server, Layer.empty)
     const { ends, proven, roundTrip } = yield* connect(server, Udp.layerClient())
     yield* proven()
-    const counts = () => ends.map((end) => end.outbox.ledger.received)
+    const counts = () => ends.map((end) => end.endpoint.outbox.ledger.received)
     const before = counts()
     yield* roundTrip({ n: 1 })
     yield* until(() => plain.seen.includes(1))
@@ -110,11 +109,11 @@ it.live("delivers nothing twice or out of order through loss, duplication, reord
 it.live("drops a message on the stream that a datagram overtook", () =>
   Effect.gen(function* () {
     const { client, ends, server, roundTrip } = yield* relayed()
-    const { outbox } = ends[0]
+    const { outbox, connection } = ends[0].endpoint
     outbox.blocked = true
     yield* Effect.forkChild(client.move({ n: 1, pad }), { startImmediately: true })
     yield* roundTrip({ n: 2 })
-    outbox.drained(outbox.connection)
+    outbox.drained(connection)
     yield* roundTrip({ n: 3, pad })
     expect(server.moves).toEqual([2, 3])
   })
@@ -145,7 +144,7 @@ it.live("neither answers nor follows replayed, changed or unknown datagrams, nor
     yield* roundTrip({ n: 1 })
     for (const bytes of [...copies, ...commands(relay.front)]) [bytes, random.mutate(bytes), random.bytes(64)].map(send)
     const pong = relay.backs[0].heard.findLast((bytes) => bytes[1] === Kind.Pong)
-    const channel = ends[0].datagrams
+    const channel = ends[0].endpoint.datagrams
     channel.transmit(send, Kind.Proof, open(Buffer.from(channel.grant.serverKey, "hex"), pong).body.subarray(8))
     yield* roundTrip({ n: 2 })
     expect(server.moves).toEqual([1, 2])
@@ -157,24 +156,37 @@ it.live("takes only well-formed commands of unreliable routes, even from the key
   Effect.gen(function* () {
     const { ends, roundTrip, server } = yield* relayed()
     const [session, random] = [ends[0], seeded(5)]
-    const send = (frame) => session.datagrams.transmit(session.datagrams.path, Kind.Command, frame)
-    const data = session.codec.format.encode({ n: 7 })
-    send(session.encode(payloadOf(Type.Command, "buy", 0, new Uint8Array())))
-    send(session.encode(payloadOf(Type.Request, "move", 9, data)))
-    send(session.encode(payloadOf(Type.Command, "move", 0, session.codec.format.encode({ n: "seven" }))))
+    const send = (frame) => session.endpoint.datagrams.transmit(session.endpoint.datagrams.path, Kind.Command, frame)
+    const data = session.endpoint.codec.format.encode({ n: 7 })
+    send(
+      session.endpoint.encode(Payload.make({ type: Payload.Type.Command, name: "buy", id: 0, data: new Uint8Array() }))
+    )
+    send(session.endpoint.encode(Payload.make({ type: Payload.Type.Request, name: "move", id: 9, data })))
+    send(
+      session.endpoint.encode(
+        Payload.make({
+          type: Payload.Type.Command,
+          name: "move",
+          id: 0,
+          data: session.endpoint.codec.format.encode({ n: "seven" })
+        })
+      )
+    )
     for (let size = 0; size < 40; size++) send(random.bytes(size))
     for (let size = 0; size < 12; size++)
-      session.send(payloadOf(Type.Command, "fiberwire.udp.mark", 0, random.bytes(size)))
+      session.endpoint.send(
+        Payload.make({ type: Payload.Type.Command, name: "fiberwire.udp.mark", id: 0, data: random.bytes(size) })
+      )
     yield* roundTrip({ n: 1 })
     expect(server.routes).toEqual(["join", "move"])
-    expect(ends[1].binding("move").stats).toMatchObject({ count: 2, errors: 1 })
+    expect(ends[1].bindings.get("move").stats).toMatchObject({ count: 2, errors: 1 })
   })
 )
 
 it.live("drops what comes while a command runs, or over the rate", () =>
   Effect.gen(function* () {
     const { client, ends, server } = yield* relayed({ maxMessageRate: 5 })
-    const hits = (limit) => ends[1].engine.stats.limitHits.get(limit) ?? 0
+    const hits = (limit) => ends[1].host.engine.stats.limitHits.get(limit) ?? 0
     yield* client.hold()
     yield* until(() => server.routes.includes("hold"))
     yield* client.move({ n: -1 })
@@ -195,10 +207,11 @@ it.live("keeps its binding through a resume, and loses it with the session", () 
     yield* client.join()
     yield* roundTrip({ n: 1 })
     expect([sockets.length, commands(relay.front).length]).toEqual([2, 1])
+    const channel = ends[0].endpoint.datagrams
     yield* ends[1].kick()
     yield* client.connection.closed
     const late = yield* udpSocket
-    ends[0].datagrams.transmit((bytes) => late.send(bytes, server.port, "127.0.0.1"), Kind.Ping, Buffer.alloc(32))
+    channel.transmit((bytes) => late.send(bytes, server.port, "127.0.0.1"), Kind.Ping, Buffer.alloc(32))
     yield* (yield* connect(server, Udp.layerClient())).proven()
     expect(late.heard).toEqual([])
   })
@@ -209,14 +222,14 @@ it.live("binds afresh for the session that follows a lost one", () =>
     const server = yield* serve()
     const { client, ends, proven, roundTrip } = yield* connect(server, Udp.layerClient())
     yield* proven()
-    const lost = ends[1].datagrams.grant
+    const lost = ends[1].endpoint.datagrams.grant
     ends[1].end(new Disconnected({ reason: "Lost" }))
     yield* until(() => ![undefined, ends[0]].includes(supervisorOf(client).session))
     yield* client.join()
     ends.splice(0, 2, supervisorOf(client).session, server.sessions.at(-1))
     yield* proven()
     yield* roundTrip({ n: 1 })
-    expect(ends[1].datagrams.grant.id).not.toBe(lost.id)
+    expect(ends[1].endpoint.datagrams.grant.id).not.toBe(lost.id)
   })
 )
 
@@ -237,9 +250,9 @@ it.live("shuts down amid datagrams, says why on the stream, and frees its port",
 it.live("stays on the stream with a server that has no UDP port", () =>
   Effect.gen(function* () {
     const { ends, roundTrip } = yield* connect(yield* serve([]), Udp.layerClient())
-    yield* until(() => ends[1].engine.stats.unknownRoutes === 1)
+    yield* until(() => ends[1].host.engine.stats.unknownRoutes === 1)
     yield* roundTrip({ n: 1 })
-    expect(ends[0].datagrams).toBeUndefined()
+    expect(ends[0].endpoint.datagrams).toBeUndefined()
   })
 )
 

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest"
-import { seeded } from "../../wire/test/support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 import { idOf, maxBodySize, open, seal } from "../src/internal/udp/datagram.ts"
 
 const id = "0123456789abcdef"

@@ -25,7 +25,7 @@ it.live("carries a burst of a room's commands, and its broadcasts, by datagram",
     const handlers = { "race.steered": (n) => Effect.sync(() => void seen.push(n)) }
     const client = yield* Effect.provide(Client.make(Race.contract, { url, handlers }), Udp.layerClient(relay))
     yield* client["race.joinOrCreate"]({})
-    while (!supervisorOf(client).session.datagrams?.isProven) yield* Effect.sleep(3)
+    while (!supervisorOf(client).session.endpoint.datagrams?.isProven) yield* Effect.sleep(3)
     for (const n of [1, 2, 3]) yield* client["race.steer"](n)
     while (seen.length < 3) yield* Effect.sleep(3)
     expect(seen).toEqual([1, 2, 3])

@@ -1,6 +1,6 @@
 import { expect, it } from "vitest"
 import { Receiver } from "ws"
-import { seeded } from "../../wire/test/support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 import { frameMessages } from "../src/internal/webSocketFrames.ts"
 
 const hex = (bytes) => Buffer.from(bytes).toString("hex")

@@ -3,8 +3,8 @@ import { mkdtemp } from "node:fs/promises"
 import { tmpdir } from "node:os"
 import { describe, expect, it, onTestFinished } from "@effect/vitest"
 import { Effect } from "effect"
-import { startSource } from "../../examples/test/support/programs.ts"
-import { join, listen, request } from "./support/peer.ts"
+import { startSource } from "../../project/support/programs.ts"
+import { join, listen, request } from "../../project/support/peer.ts"
 
 const start = (options, env = {}) =>
   startSource("packages/node/test/support/workersMain.ts", [JSON.stringify(options)], env)

@@ -4,8 +4,8 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type * as Client from "../../client/src/Client.ts"
-import { supervisorOf } from "../../client/src/internal/effectFacade.ts"
 import type * as PromiseClient from "../../client/src/PromiseClient.ts"
+import { supervisorOf } from "../../client/src/seams.ts"
 import { ClockEstimate, keepMeasuring } from "./internal/client/clock.ts"
 
 /** What is known of the server's Clock, in milliseconds. */

@@ -1,6 +1,6 @@
 import { expect, it } from "@effect/vitest"
 import { Grid } from "fiberwire/rooms"
-import { seeded } from "../../wire/test/support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 
 /** A grid, and the pairs that its events say are in sight. An event that repeats or comes too early fails. */
 const watched = (options) => {

@@ -1,6 +1,6 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
-import { gather } from "../../core/test/support/harness.ts"
+import { gather } from "../../project/support/harness.ts"
 import { connect, fork, pass, reasonOf, seated, settle, test } from "./support/table.ts"
 
 const atOnce = { concurrency: "unbounded" }

@@ -6,8 +6,8 @@ import { PromiseClient } from "fiberwire/client"
 import { PromiseRoomClient, Room, RoomClient, RoomServer, State } from "fiberwire/rooms"
 import { TestNetwork } from "fiberwire/testing"
 import { supervisorOf } from "../../client/src/internal/effectFacade.ts"
-import { gather, peers, withServer } from "../../core/test/support/harness.ts"
-import { seeded } from "../../wire/test/support/random.ts"
+import { gather, peers, withServer } from "../../project/support/harness.ts"
+import { seeded } from "../../project/support/random.ts"
 
 class Banned extends Schema.TaggedError<Banned>()("Banned", {}) {}
 

@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Clock, Effect, Fiber, Schedule } from "effect"
 import { CallError, Route } from "fiberwire"
 import { Room } from "fiberwire/rooms"
-import { note } from "../../core/test/support/harness.ts"
+import { note } from "../../project/support/harness.ts"
 import { connect, fork, pass, reasonOf, seated, settle, test } from "./support/table.ts"
 
 const json = (states) => states.map((bytes) => JSON.parse(new TextDecoder().decode(bytes)))

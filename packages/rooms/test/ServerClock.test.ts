@@ -5,7 +5,7 @@ import { Contract, Route, Transport } from "fiberwire"
 import { PromiseClient } from "fiberwire/client"
 import { ServerClock } from "fiberwire/rooms"
 import { TestNetwork } from "fiberwire/testing"
-import { peers, withServer } from "../../core/test/support/harness.ts"
+import { peers, withServer } from "../../project/support/harness.ts"
 import { ClockEstimate } from "../src/internal/client/clock.ts"
 
 const Echo = Contract.make("echo", { server: { echo: Route.request({ payload: Route.Text, success: Route.Text }) } })

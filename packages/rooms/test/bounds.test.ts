@@ -1,7 +1,7 @@
 // What one client, or one hook that hangs, can keep from everyone else.
 import { describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Stream } from "effect"
-import { gather, note } from "../../core/test/support/harness.ts"
+import { gather, note } from "../../project/support/harness.ts"
 import { connect, fork, pass, reasonOf, seated, settle, test } from "./support/table.ts"
 
 const banned = { name: "banned" }

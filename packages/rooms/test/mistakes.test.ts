@@ -4,7 +4,7 @@ import { Effect, Layer } from "effect"
 import { Pulse, Route } from "fiberwire"
 import { Room, RoomServer } from "fiberwire/rooms"
 import { TestNetwork } from "fiberwire/testing"
-import { captureLogs, withServer } from "../../core/test/support/harness.ts"
+import { captureLogs, withServer } from "../../project/support/harness.ts"
 import { pass } from "./support/table.ts"
 
 const handlers = { go: () => Effect.void }

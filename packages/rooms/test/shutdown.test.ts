@@ -3,7 +3,7 @@ import { Effect, Exit, Layer, Schema, Scope } from "effect"
 import { Server } from "fiberwire"
 import { Room, RoomServer } from "fiberwire/rooms"
 import { TestNetwork } from "fiberwire/testing"
-import { captureLogs, note } from "../../core/test/support/harness.ts"
+import { captureLogs, note } from "../../project/support/harness.ts"
 import { fork, pass } from "./support/table.ts"
 
 const Desk = Room.make("desk", { state: Schema.Struct({}) })

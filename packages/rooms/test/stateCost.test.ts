@@ -1,6 +1,6 @@
 import * as Schema from "effect/Schema"
 import { describe, expect, it, vi } from "vitest"
-import { seeded } from "../../wire/test/support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 import { Gate } from "../src/internal/state/gate.ts"
 import { List } from "../src/internal/state/list.ts"
 import { Node } from "../src/internal/state/node.ts"

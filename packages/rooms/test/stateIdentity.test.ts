@@ -1,6 +1,6 @@
 import * as Schema from "effect/Schema"
 import { describe, expect, it } from "vitest"
-import { seeded } from "../../wire/test/support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 import { Store } from "../src/internal/state/store.ts"
 import * as State from "../src/State.ts"
 import { isContainer, isHidden, Model, typeAt } from "./stateModel.ts"

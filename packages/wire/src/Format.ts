@@ -2,7 +2,7 @@
  * How a route's data becomes bytes. A connection has one format for all its routes, and a route's Schema may name
  * its own with `Route.withFormat`.
  */
-import { decodeText, encodeText } from "./internal/bytes.ts"
+import { decodeText, encodeText } from "../../base/src/bytes.ts"
 import { checkJson } from "./internal/jsonBounds.ts"
 import { decode, encode } from "./internal/messagePack.ts"
 

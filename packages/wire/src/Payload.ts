@@ -1,6 +1,6 @@
 /** One message, as every wire hands it to the Commander: its kind, route, id, data and error. */
 import * as Schema from "effect/Schema"
-import { empty } from "./internal/bytes.ts"
+import { empty } from "../../base/src/bytes.ts"
 
 /** The kinds of payload. Shardy has the first three; the others pass only between native ends. */
 export const Type = { Request: 0, Command: 1, Response: 2, Subscribe: 3, Item: 4, Credit: 5, Cancel: 6 } as const

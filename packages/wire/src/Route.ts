@@ -1,7 +1,7 @@
 /** One entry of a contract: a request, a command or a stream, with the Schemas of what it carries. */
 import * as Schema from "effect/Schema"
 import type { Format } from "./Format.ts"
-import { decodeText, encodeText } from "./internal/bytes.ts"
+import { decodeText, encodeText } from "../../base/src/bytes.ts"
 import { formatKey } from "./internal/dataCodec.ts"
 import { makeRoute } from "./internal/route.ts"
 

@@ -7,7 +7,7 @@ import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import { Refused } from "./Errors.ts"
 import * as Format from "./Format.ts"
-import { empty, randomHex } from "./internal/bytes.ts"
+import { empty, randomHex } from "../../base/src/bytes.ts"
 
 /** The four parts of a handshake. Bodies are opaque to everything else. */
 export interface Validator {

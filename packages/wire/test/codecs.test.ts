@@ -3,7 +3,7 @@ import { Schema } from "effect"
 import { CallError, Disconnected, Format, Route, Timeout } from "fiberwire/wire"
 import { BadData, DataCodec } from "../src/internal/dataCodec.ts"
 import { callFailed, decodeFailure, encodeFailure } from "../src/internal/failureCodec.ts"
-import { seeded } from "./support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 
 const bytes = (text) => new TextEncoder().encode(text)
 const text = (data) => new TextDecoder().decode(data)

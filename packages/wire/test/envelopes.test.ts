@@ -4,7 +4,7 @@ import { describe, expect, it } from "vitest"
 import * as base64 from "../src/internal/base64.ts"
 import { BinaryEnvelope } from "../src/internal/binaryEnvelope.ts"
 import { decodeUsual } from "../src/internal/jsonEnvelope.ts"
-import { seeded } from "./support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 
 const bytes = (text) => new TextEncoder().encode(text)
 const strict = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true })

@@ -3,7 +3,7 @@ import { Block } from "fiberwire/wire"
 import { describe, expect, it, vi } from "vitest"
 import { encode, framing, maxBodySize } from "../src/internal/block.ts"
 import { Framer } from "../src/internal/framer.ts"
-import { seeded } from "./support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 
 const hex = (bytes) => Buffer.from(bytes).toString("hex")
 const joined = (parts) => new Uint8Array(Buffer.concat(parts))

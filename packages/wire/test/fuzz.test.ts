@@ -4,12 +4,12 @@ import { Cause, Effect, Exit, Result } from "effect"
 import { Disconnected, Refused } from "../src/Errors.ts"
 import { BinaryEnvelope } from "../src/internal/binaryEnvelope.ts"
 import * as block from "../src/internal/block.ts"
-import { concat, encodeText } from "../src/internal/bytes.ts"
+import { concat, encodeText } from "../../base/src/bytes.ts"
 import { Framer } from "../src/internal/framer.ts"
 import * as Payload from "../src/Payload.ts"
 import * as Serializer from "../src/Serializer.ts"
 import * as Validator from "../src/Validator.ts"
-import { seeded } from "./support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 
 const rounds = Number(process.env.FUZZ_ROUNDS ?? 1000)
 const binary = new BinaryEnvelope(["echo"], ["echo"])

@@ -1,7 +1,7 @@
 import * as reference from "@msgpack/msgpack"
 import { Format } from "fiberwire/wire"
 import { expect, it } from "vitest"
-import { seeded } from "./support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 
 const { encode, decode } = Format.messagePack
 const edges = [0, 31, 32, 127, 128, 255, 256, 65_535, 65_536, 2 ** 31 - 1, 2 ** 31, 2 ** 32 - 1, 2 ** 32, 2 ** 53 - 1]

@@ -3,7 +3,7 @@ import { Format, Protobuf } from "fiberwire/wire"
 import protobufjs from "protobufjs"
 import { describe, expect, it } from "vitest"
 import { BadData, DataCodec, formatOf } from "../src/internal/dataCodec.ts"
-import { seeded } from "./support/random.ts"
+import { seeded } from "../../project/support/random.ts"
 
 const { field, map, message, optional, repeated } = Protobuf
 

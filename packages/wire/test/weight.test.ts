@@ -5,7 +5,7 @@ import { describe, expect, it, vi } from "vitest"
 vi.stubEnv("NODE_OPTIONS", "--max-old-space-size=16")
 const { Format, Protobuf } = await import("fiberwire/wire")
 const { BadData, DataCodec } = await import("../src/internal/dataCodec.ts")
-const { tooHeavy } = await import("../src/internal/heap.ts")
+const { tooHeavy } = await import("../../base/src/heap.ts")
 
 const many = (count, item) => Array(count).fill(item)
 const roundTrip = (schema, value, format = Format.json) => {
@@ -61,5 +61,5 @@ it("describes a bad value in one short line, whatever its key holds", () => {
   const decode = (key) => codec.decode(Format.json.encode({ [key]: "bad" }), Format.json, 64).message
   expect(decode("a")).toBe('Expected number at ["a"]')
   // Work that grew with the square of the key would take minutes.
-  expect(decode(" ".repeat(1_000_000))).toBe('Expected number at ["')
+  expect(decode(" ".repeat(1_000_000))).toMatch(/^Expected number at \[" {400,500}…$/)
 })

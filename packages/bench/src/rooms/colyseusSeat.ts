@@ -1,5 +1,5 @@
 // A seat in a Colyseus room.
-import { encode } from "../../../wire/src/internal/messagePack.ts"
+import { MessagePack } from "../../../wire/src/seams.ts"
 import { unexpected, type Wire } from "../client/wire.ts"
 import { Code, colyseus, reserveSeat } from "../wires/colyseus.ts"
 import { inputs } from "./rules.ts"
@@ -12,7 +12,9 @@ interface Decoder {
 
 // It is loaded late, because the peers may not be installed yet.
 const decoderModule = new URL("../../peers/colyseusDecoder.js", import.meta.url).href
-const encoded = inputs.map((input) => Buffer.concat([Uint8Array.of(Code.data), encode("move"), encode(input)]))
+const encoded = inputs.map((input) =>
+  Buffer.concat([Uint8Array.of(Code.data), MessagePack.encode("move"), MessagePack.encode(input)])
+)
 
 export const colyseusSeat: Sit = async (crowd, _, { id, table, decodes }) => {
   const decoderOf: ((join: Buffer) => Decoder) | undefined = decodes

@@ -1,5 +1,5 @@
 // A seat in a Fiberwire room, as a native client.
-import { Mirror } from "../../../rooms/src/internal/state/mirror.ts"
+import { Mirror } from "../../../rooms/src/seams.ts"
 import { unexpected } from "../client/wire.ts"
 import { native, Payload } from "../wires/shardy.ts"
 import { roomOf } from "./definition.ts"

@@ -1,9 +1,8 @@
 import { once } from "node:events"
 import * as Net from "node:net"
 import { WebSocket } from "ws"
-import { readKick } from "../../../core/src/internal/shardy/control.ts"
-import * as block from "../../../wire/src/internal/block.ts"
-import { Framer } from "../../../wire/src/internal/framer.ts"
+import { decodeText } from "../../../base/src/bytes.ts"
+import { block, Framer } from "../../../wire/src/seams.ts"
 
 /** A connection that carries blocks, and can be reset at any moment. */
 export class Line {
@@ -41,7 +40,7 @@ export class Line {
       const frame = this.frames.shift()
       if (frame !== undefined) {
         if (block.typeOf(frame) === type && wanted(frame)) return frame
-        if (block.typeOf(frame) === block.Type.Kick) throw readKick(frame)
+        if (block.typeOf(frame) === block.Type.Kick) throw new Error(`Kicked: ${decodeText(block.bodyOf(frame))}`)
       } else if (this.socket.closed) throw new Error(`The server closed before a block of type ${type}`)
       else await new Promise<void>((resolve) => (this.wake = resolve))
     }

@@ -3,7 +3,7 @@ import { fork } from "node:child_process"
 import { once } from "node:events"
 import { setTimeout as sleep } from "node:timers/promises"
 import { Effect, Random } from "effect"
-import type { Claim } from "../../../core/src/internal/shardy/native.ts"
+import { Claim } from "../../../core/src/seams.ts"
 import type { Sample } from "./contract.ts"
 import { type Plan, stages, visit } from "./visit.ts"
 

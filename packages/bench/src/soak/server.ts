@@ -4,7 +4,7 @@ import * as V8 from "node:v8"
 import { Effect, Layer, References, Stream } from "effect"
 import { Groups, Server } from "fiberwire"
 import { NodeTransport } from "fiberwire/node"
-import { type HubState, hubState } from "../../../core/src/internal/hub.ts"
+import { hubState, type HubState } from "../../../core/src/seams.ts"
 import { type Sample, Soak } from "./contract.ts"
 
 const leaks = process.argv.includes("--leak")
@@ -44,8 +44,8 @@ const sample = (hub: HubState): Sample => {
     descriptors: readdirSync("/dev/fd").length,
     connections: [...hub.hosts].reduce((sum, { admission }) => sum + admission.count, 0),
     sessions: hub.sessions.size,
-    groups: hub.groups.size,
-    users: hub.users.size,
+    groups: hub.groups.byName.size,
+    users: hub.users.byId.size,
     held
   }
 }

@@ -1,12 +1,12 @@
 // One connection's life: it goes through the stages in order, and ends after one of them.
 import { once } from "node:events"
-import { type Answer, type Claim, extend, readAnswer } from "../../../core/src/internal/shardy/native.ts"
-import { BinaryEnvelope } from "../../../wire/src/internal/binaryEnvelope.ts"
-import * as block from "../../../wire/src/internal/block.ts"
-import { encodeText } from "../../../wire/src/internal/bytes.ts"
-import * as Payload from "../../../wire/src/Payload.ts"
-import * as Serializer from "../../../wire/src/Serializer.ts"
 import { Result } from "effect"
+import { Format } from "fiberwire/wire"
+import { decodeText, encodeText } from "../../../base/src/bytes.ts"
+import { Claim, type SessionAnswer } from "../../../core/src/seams.ts"
+import * as Payload from "../../../wire/src/Payload.ts"
+import { BinaryEnvelope, block } from "../../../wire/src/seams.ts"
+import * as Serializer from "../../../wire/src/Serializer.ts"
 import { Line } from "./line.ts"
 
 export const stages = [
@@ -38,8 +38,13 @@ const acknowledgement = block.encode(block.Type.Acknowledgement, encodeText('{"r
 
 const hello = ({ native, claim }: Plan) => {
   const offer = { version: 1, serializers: ["binary"], contracts: [], maxMessageSize: 65_536, resumable: true, claim }
-  return block.encode(block.Type.Handshake, native ? extend(handshake, offer) : handshake)
+  return block.encode(
+    block.Type.Handshake,
+    native ? Format.json.encode({ ...JSON.parse(decodeText(handshake)), fiberwire: offer }) : handshake
+  )
 }
+
+type Answer = SessionAnswer & { readonly routes: Readonly<Record<"server" | "client", ReadonlyArray<string>>> }
 
 const envelopeOf = (answer: Answer | undefined): Pick<BinaryEnvelope, "encode" | "decode"> =>
   answer === undefined
@@ -58,7 +63,9 @@ async function* converse(line: Line, plan: Plan): AsyncGenerator<Answer | undefi
   await line.begin(plan.url)
   line.send(hello(plan))
   yield
-  const answer = readAnswer(block.bodyOf(await line.next(block.Type.Acknowledgement)))
+  const answer = JSON.parse(decodeText(block.bodyOf(await line.next(block.Type.Acknowledgement)))).fiberwire as
+    | Answer
+    | undefined
   if (plan.native !== (answer !== undefined)) throw new Error("The server mistook the kind of client")
   yield
   line.send(acknowledgement)

@@ -1,5 +1,5 @@
 // Shardy's wire, plain and native, as `docs/wire.md` has it, and the floor's, which is its blocks alone.
-import * as MessagePack from "../../../wire/src/internal/messagePack.ts"
+import { MessagePack } from "../../../wire/src/seams.ts"
 import { unexpected, type Wire } from "../client/wire.ts"
 
 type Transport = "tcp" | "ws"

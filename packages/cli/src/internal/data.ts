@@ -1,7 +1,7 @@
 // A message's bytes, with no Schema to say what they are.
-import * as Effect from "effect/Effect"
 import { isUtf8 } from "node:buffer"
-import { maxBodySize } from "../../../wire/src/internal/block.ts"
+import * as Effect from "effect/Effect"
+import { block } from "../../../wire/src/seams.ts"
 import { Failure, messageOf } from "./output.ts"
 
 const isText = (data: Uint8Array) => isUtf8(data) && !data.includes(0)
@@ -28,7 +28,8 @@ const readInput = async () => {
   const chunks: Array<Uint8Array> = []
   let size = 0
   for await (const chunk of process.stdin as AsyncIterable<Uint8Array>) {
-    if ((size += chunk.length) > maxBodySize) throw new Error(`A message holds at most ${maxBodySize} bytes`)
+    if ((size += chunk.length) > block.maxBodySize)
+      throw new Error(`A message holds at most ${block.maxBodySize} bytes`)
     chunks.push(chunk)
   }
   return Buffer.concat(chunks)

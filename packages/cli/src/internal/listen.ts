@@ -3,7 +3,7 @@ import * as Flag from "effect/cli/Flag"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import { isKick } from "../../../core/src/internal/shardy/control.ts"
+import { kickForm } from "../../../core/src/seams.ts"
 import * as Payload from "../../../wire/src/Payload.ts"
 import { describe, toText } from "./data.ts"
 import { Json, note, print, safeLine } from "./output.ts"
@@ -63,7 +63,7 @@ export const listen = Command.make(
       yield* note("Listening. Ctrl-C ends it.")
       const why = yield* Effect.raceFirst(Deferred.await(enough), client.closed)
       if (!why || left <= 0) return
-      if (!isKick(why)) return yield* disconnected(why)
+      if (kickForm(why) === undefined) return yield* disconnected(why)
       yield* json ? print("", { kind: "kick", reason: why.reason }) : note(`Kicked: ${why.reason}`)
     })
     yield* Effect.raceFirst(session, stopped)

@@ -6,8 +6,7 @@ import * as Option from "effect/Option"
 import type * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { effectFacade } from "../../../client/src/internal/effectFacade.ts"
-import { Supervisor } from "../../../client/src/internal/supervisor.ts"
+import { effectFacade, Supervisor } from "../../../client/src/seams.ts"
 import { Commander } from "../../../core/src/Commander.ts"
 import * as Contract from "../../../core/src/Contract.ts"
 import * as Protocol from "../../../core/src/Protocol.ts"
@@ -78,10 +77,10 @@ export const connect = Effect.fnUntraced(function* (
 
   const send = (payload: Payload.Payload) =>
     supervisor
-      .withSession((session) => {
-        const error = session.send(payload)
+      .withSession(({ endpoint }) => {
+        const error = endpoint.send(payload)
         if (error !== undefined) return Effect.fail(error)
-        return session.outbox.isCongested ? session.outbox.awaitRoom() : Effect.void
+        return endpoint.outbox.isCongested ? endpoint.outbox.awaitRoom() : Effect.void
       })
       .pipe(Effect.mapError(notSent))
 

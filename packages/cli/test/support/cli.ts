@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process"
 import { once } from "node:events"
-import { root, startSource } from "../../../examples/test/support/programs.ts"
+import { root, startSource } from "../../../project/support/programs.ts"
 
 const bin = "packages/cli/src/bin.ts"
 

@@ -3,13 +3,11 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Redacted from "effect/Redacted"
-import { Connection } from "../../../core/src/internal/connection.ts"
-import { isKick } from "../../../core/src/internal/shardy/control.ts"
-import type { NativeClientLink, SessionAnswer } from "../../../core/src/internal/shardy/native.ts"
-import type { Agreement, ClientLink } from "../../../core/src/Protocol.ts"
+import type { Agreement, ClientLink, Link } from "../../../core/src/Protocol.ts"
+import { Connection, type NativeClientLink, type SessionAnswer } from "../../../core/src/seams.ts"
 import { Dialer } from "../../../core/src/Transport.ts"
 import { Disconnected } from "../../../wire/src/Errors.ts"
-import { ClientSession } from "./session.ts"
+import { ClientSession, leaveQuietly } from "./session.ts"
 import type { Supervisor } from "./supervisor.ts"
 import { dialWebSocket } from "./webSocket.ts"
 
@@ -34,15 +32,7 @@ const sessionFor = (supervisor: Supervisor, { codec }: Agreement, answer: Sessio
     throw new Disconnected({ reason: "Lost", message: "The session ended during the handshake" })
   }
   supervisor.loseSession(sessionLost())
-  const session = new ClientSession(supervisor, answer?.session, {
-    codec,
-    native: answer !== undefined,
-    resumable: answer?.resume !== undefined,
-    peerMaxMessageSize: answer?.maxMessageSize ?? Infinity,
-    tracing: answer?.tracing ?? false
-  })
-  session.resume = answer?.resume
-  return session
+  return new ClientSession(supervisor, codec, answer)
 }
 
 // A client that would never come back has no use for a session that waits for it.
@@ -51,6 +41,7 @@ const wantsResume = ({ options }: Supervisor) => options.resume !== false && opt
 const handshake = Effect.fnUntraced(function* (
   supervisor: Supervisor,
   connection: Connection,
+  base: Link,
   token: string | undefined
 ) {
   const { wire, engine } = supervisor
@@ -59,7 +50,7 @@ const handshake = Effect.fnUntraced(function* (
   }
   let answer: SessionAnswer | undefined
   const link: ClientLink & NativeClientLink = {
-    ...(yield* connection.open()),
+    ...base,
     token,
     offer: () => ({
       maxMessageSize: engine.bounds.maxMessageSize,
@@ -67,63 +58,57 @@ const handshake = Effect.fnUntraced(function* (
       renews: supervisor.renews || undefined,
       claim: supervisor.session?.nextClaim()
     }),
-    answered: (given) => {
+    answered: (given, control) => {
       answer = given
-      connection.native = true
-      // The new token counts from here, as the server may take our acknowledgement even if we hear no more.
-      if (given.resume?.resumed && supervisor.session !== undefined) supervisor.session.resume = given.resume
+      connection.choose(control)
+      if (given.resume?.resumed) supervisor.session?.claimGranted(given)
     }
   }
-  // A slow validator on the server is for the handshake's deadline to judge, not the pulse.
-  connection.keepalive.heartbeat = {}
   const agreement = yield* wire.connect(link)
   const session = sessionFor(supervisor, agreement, answer)
-  session.attach(connection, answer?.resume?.received ?? 0)
-  return { session, agreement }
+  session.endpoint.attach(connection, answer?.resume?.received)
+  return { session, serve: session.endpoint.serve(connection, agreement) }
 })
 
 /** Dials, and runs the connection in a Fiber of its own. Yields why it ended. */
 export const runConnection = Effect.fnUntraced(function* (supervisor: Supervisor) {
-  const { engine, options, context } = supervisor
+  const { engine, options, context, wire } = supervisor
   const dial = options.dialer ?? Context.get(context, Dialer) ?? dialWebSocket
   let connection: Connection | undefined
-  let timedOut: Disconnected | undefined
+  let stopped: Disconnected | undefined
 
   const life = Effect.gen(function* () {
-    const token = yield* currentToken(supervisor)
-    connection = new Connection(engine, supervisor.wire, yield* dial(options.url))
-    connection.fiber = Fiber.getCurrent()
-    const { session, agreement } = yield* handshake(supervisor, connection, token)
-    engine.timers.cancel(deadline)
-    const serve = session.serve(connection, agreement)
-    supervisor.connected(session)
-    yield* serve
-  })
-  const deadline = engine.timers.after(engine.bounds.handshakeTimeout, () => {
-    timedOut = new Disconnected({ reason: "Unreachable", message: "The server did not finish a handshake in time" })
-    fiber.interruptUnsafe()
-  })
-  const fiber = Effect.runForkWith(engine.connectionContext)(Effect.scoped(life))
-  const close = (why: Disconnected) => {
-    engine.timers.cancel(deadline)
-    const outbox = connection?.endpoint?.outbox
-    if (outbox?.connection === connection) outbox?.detach()
-    connection?.close(why, false)
-    return why
-  }
-  const exit = yield* Effect.onInterrupt(Fiber.await(fiber), () =>
-    Effect.andThen(
-      Effect.sync(() => close(new Disconnected({ reason: "Lost" }))),
-      Fiber.interrupt(fiber)
+    const token = yield* Effect.scoped(currentToken(supervisor))
+    // It starts with no pulse: a slow validator on the server is for the handshake's deadline to judge.
+    const opened = (connection = new Connection(engine, yield* dial(options.url), {
+      wire,
+      owner: { connectionEnded: leaveQuietly }
+    }))
+    yield* opened.run((link) =>
+      Effect.map(handshake(supervisor, opened, link, token), ({ session, serve }) => {
+        engine.timers.cancel(deadline)
+        supervisor.connected(session)
+        return serve
+      })
     )
-  )
-
-  const error = connection?.closing ?? timedOut ?? (exit._tag === "Failure" ? Cause.squash(exit.cause) : undefined)
-  // A server that means to end a session says so. A bare close is a cut.
-  if (error === undefined || (error instanceof Disconnected && error.reason === "Closed" && !isKick(error))) {
-    return close(new Disconnected({ reason: "Lost", message: "The server closed the connection" }))
+  })
+  const stop = (why: Disconnected) => {
+    stopped ??= why
+    if (connection === undefined) fiber.interruptUnsafe()
+    else connection.close(why)
   }
-  if (error instanceof Disconnected) return close(error)
-  close(new Disconnected({ reason: "Unknown" }))
-  return yield* Effect.die(error)
+  const deadline = engine.timers.after(engine.bounds.handshakeTimeout, () =>
+    stop(new Disconnected({ reason: "Unreachable", message: "The server did not finish a handshake in time" }))
+  )
+  const fiber: Fiber.Fiber<void, Disconnected> = Effect.runForkWith(engine.connectionContext)(life)
+  fiber.addObserver(() => engine.timers.cancel(deadline))
+  const exit = yield* Effect.onInterrupt(Fiber.await(fiber), () =>
+    Effect.suspend(() => (stop(new Disconnected({ reason: "Lost" })), Fiber.await(fiber)))
+  )
+  const error =
+    exit._tag === "Failure" && !Cause.hasInterruptsOnly(exit.cause)
+      ? Cause.squash(exit.cause)
+      : (connection?.closing ?? stopped)
+  if (!(error instanceof Disconnected)) return yield* Effect.die(error)
+  return connection === undefined ? error : leaveQuietly(connection, error).why
 })

@@ -2,8 +2,7 @@ import * as Effect from "effect/Effect"
 import type * as Redacted from "effect/Redacted"
 import * as Stream from "effect/Stream"
 import type * as Contract from "../../../core/src/Contract.ts"
-import { refreshEntry } from "../../../core/src/internal/refresh.ts"
-import { type Entry, tableOf } from "../../../core/src/internal/routeTable.ts"
+import { builtIn, type Entry, tableOf } from "../../../core/src/seams.ts"
 import type { CallOptions } from "../../../core/src/Session.ts"
 import type { CallFailure, Disconnected } from "../../../wire/src/Errors.ts"
 import type { Client, Connection, State } from "../Client.ts"
@@ -18,17 +17,17 @@ export const call = (supervisor: Supervisor, entry: Entry, value: unknown, optio
   supervisor.withSession((session) =>
     entry.route.kind === "command"
       ? session.command(entry, value)
-      : session.outbound.request(entry, value, options?.timeout)
+      : session.endpoint.outbound.request(entry, value, options?.timeout)
   )
 
 export const subscribe = (supervisor: Supervisor, entry: Entry, value: unknown) =>
-  Stream.unwrap(supervisor.withSession((session) => Effect.succeed(session.outbound.stream(entry, value))))
+  Stream.unwrap(supervisor.withSession((session) => Effect.succeed(session.endpoint.outbound.stream(entry, value))))
 
 export const refresh = (supervisor: Supervisor, token: string | Redacted.Redacted) =>
-  Effect.map(call(supervisor, refreshEntry, reveal(token)), () => {
-    // An Effect is a source of fresh tokens, which one refreshed token must not replace.
-    if (!Effect.isEffect(supervisor.token)) supervisor.token = token
-  }) as Effect.Effect<void, CallFailure>
+  Effect.map(call(supervisor, builtIn.refresh, reveal(token)), () => supervisor.refreshed(token)) as Effect.Effect<
+    void,
+    CallFailure
+  >
 
 const supervisors = new WeakMap<object, Supervisor>()
 

@@ -4,19 +4,22 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Pull from "effect/Pull"
+import type * as Redacted from "effect/Redacted"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
+import type { Timer } from "../../../base/src/timers.ts"
 import type * as Contract from "../../../core/src/Contract.ts"
-import type { HandlerFunction } from "../../../core/src/internal/contract.ts"
-import { Engine } from "../../../core/src/internal/engine.ts"
-import { defaultLimits, overrideLimits, toBounds } from "../../../core/src/internal/limits.ts"
-import { tokenEntry } from "../../../core/src/internal/refresh.ts"
-import { tableOf } from "../../../core/src/internal/routeTable.ts"
-import { isKick, isPlainKick } from "../../../core/src/internal/shardy/control.ts"
-import { type ClientWire, protocolKey, shardyClient } from "../../../core/src/internal/shardy/protocol.ts"
-import { type Binding, bareBinding } from "../../../core/src/internal/task.ts"
-import type { Timer } from "../../../core/src/internal/timers.ts"
-import type { Protocol } from "../../../core/src/Protocol.ts"
+import type { Wire } from "../../../core/src/Protocol.ts"
+import {
+  Bindings,
+  builtIn,
+  clientWire,
+  defaultLimits,
+  Engine,
+  kickForm,
+  tableOf,
+  toBounds
+} from "../../../core/src/seams.ts"
 import { Disconnected, type DisconnectReason } from "../../../wire/src/Errors.ts"
 import type { Options, State, Traffic } from "../Client.ts"
 import { currentToken, runConnection } from "./dial.ts"
@@ -29,7 +32,7 @@ type AnyOptions = Options<Contract.Any, unknown>
 export const extensionKey = "fiberwire/ClientExtension"
 export type Extension = (supervisor: Supervisor) => void
 
-const clientLimits = { ...defaultLimits, maxMessageSize: Infinity, maxMessageRate: Infinity, maxMemory: Infinity }
+const clientLimits = { maxMessageSize: Infinity, maxMessageRate: Infinity, maxMemory: Infinity }
 
 const defaultReconnect = /* @__PURE__ */ (() =>
   Schedule.jittered(Schedule.min([Schedule.exponential("100 millis"), Schedule.spaced("10 seconds")])))()
@@ -53,8 +56,8 @@ export class Supervisor {
   readonly options: AnyOptions
   readonly context: Context.Context<never>
   readonly engine: Engine
-  readonly wire: ClientWire
-  readonly bindings = new Map<string, Binding>()
+  readonly wire: Pick<Wire, "framing" | "connect">
+  readonly bindings = new Bindings()
   readonly topics = new Map<string, Topic<unknown, Disconnected>>()
   readonly watchers = new Set<(state: State) => void>()
   token: AnyOptions["token"]
@@ -67,8 +70,7 @@ export class Supervisor {
   static start<R>(contract: Contract.Any, given: unknown): Effect.Effect<Supervisor, Disconnected, R | Scope.Scope> {
     return Effect.gen(function* () {
       const context = yield* Effect.context<never>()
-      const protocol = context.mapUnsafe.get(protocolKey) as Protocol | undefined
-      const wire = yield* protocol === undefined ? shardyClient(contract) : Effect.orDie(protocol(contract))
+      const wire = yield* clientWire(contract)
       const supervisor = new Supervisor(contract, given as AnyOptions, context, wire)
       const extend = context.mapUnsafe.get(extensionKey) as Extension | undefined
       extend?.(supervisor)
@@ -91,26 +93,31 @@ export class Supervisor {
     })
   }
 
-  private constructor(contract: Contract.Any, options: AnyOptions, context: Context.Context<never>, wire: ClientWire) {
+  private constructor(
+    contract: Contract.Any,
+    options: AnyOptions,
+    context: Context.Context<never>,
+    wire: Pick<Wire, "framing" | "connect">
+  ) {
     this.contract = contract
     this.options = options
     this.context = context
     this.wire = wire
     this.token = options.token
-    const limits = overrideLimits(overrideLimits(clientLimits, options.limits), { requestTimeout: options.timeout })
+    const bounds = toBounds(defaultLimits, clientLimits, options.limits, { requestTimeout: options.timeout })
     const pulse = { schedule: options.pulse?.schedule ?? Schedule.spaced("1 second"), limit: options.pulse?.limit ?? 8 }
-    this.engine = new Engine(context, toBounds(limits), pulse)
-    const handlers = new Map(Object.entries(options.handlers ?? {}) as Array<[string, HandlerFunction | undefined]>)
+    this.engine = new Engine(context, bounds, pulse)
+    const handlers = new Map(
+      Object.entries(options.handlers ?? {}) as Array<[string, ((value: unknown) => unknown) | undefined]>
+    )
     for (const entry of tableOf(contract.client).values()) {
       const own = handlers.get(entry.name)
       const topic = entry.route.kind === "command" ? new Topic<unknown, Disconnected>() : undefined
       if (topic !== undefined) this.topics.set(entry.name, topic)
-      const handler = own
-        ? (value: unknown) => own(value, undefined)
-        : topic && ((value: unknown) => topic.publish(value))
-      if (handler !== undefined) this.bindings.set(...bareBinding(entry, handler))
+      const handler = own ? (value: unknown) => own(value) : topic && ((value: unknown) => topic.publish(value))
+      if (handler !== undefined) this.bindings.add(entry, handler)
     }
-    if (this.renews) this.bindings.set(...bareBinding(tokenEntry, () => currentToken(this)))
+    if (this.renews) this.bindings.add(builtIn.token, () => Effect.scoped(currentToken(this)))
   }
 
   /** Whether it can get itself a new token. */
@@ -120,6 +127,11 @@ export class Supervisor {
 
   get traffic(): Traffic {
     return { sent: this.engine.stats.bytesOut, received: this.engine.stats.bytesIn }
+  }
+
+  /** A source of fresh tokens is not replaced by one refreshed token. */
+  refreshed(token: string | Redacted.Redacted): void {
+    if (!this.renews) this.token = token
   }
 
   /** Runs `use` on the current session, or fails if there is none. */
@@ -167,8 +179,8 @@ export class Supervisor {
     if (session === undefined) return
     if (this.state._tag !== "Closed") this.state = { _tag: "Reconnecting", why, resumable: false }
     session.end(why)
-    session.dispatcher?.stop()
-    if (session.dispatcher !== undefined) session.run(session.dispatcher.interruptAll())
+    session.endpoint.stop()
+    session.run(session.endpoint.interruptAll())
   }
 
   private setState(state: State): void {
@@ -182,9 +194,10 @@ export class Supervisor {
     // In a handshake it may come from any node behind a load balancer, and says nothing of the session.
     if (why.reason === "ServerDown") return wasConnected && this.options.reconnectAfterShutdown !== true
     if (why.reason === "Expired") return !this.renews
-    const wasUnheard = isPlainKick(why) && (this.wasNative || why.reason === "Timeout")
+    // From a native server, a plain kick is that of one which read no handshake: it was full, or heard nothing in time.
+    const wasUnheard = kickForm(why) === "plain" && (this.wasNative || why.reason === "Timeout")
     if (!wasConnected && (why.reason === "Overloaded" || wasUnheard)) return false
-    return isKick(why) || !passingTroubles.has(why.reason)
+    return kickForm(why) !== undefined || !passingTroubles.has(why.reason)
   }
 
   private cut(why: Disconnected): void {
@@ -231,13 +244,9 @@ export class Supervisor {
 
   /** What the server pushed before the end still reaches its handlers and subscribers. */
   private finishPushes(why: Disconnected): Effect.Effect<void> {
-    const { session, engine } = this
+    const { session } = this
     session?.end(why)
-    const dispatcher = session?.dispatcher
-    dispatcher?.keepCommandsOnly()
-    return dispatcher === undefined
-      ? Effect.void
-      : engine.timers.within(engine.bounds.closeTimeout, dispatcher.awaitIdle())
+    return session?.endpoint.finishCommands() ?? Effect.void
   }
 
   private finish(why: Disconnected, streamError: Disconnected | undefined): void {
@@ -250,13 +259,13 @@ export class Supervisor {
 
   private close(running: Fiber.Fiber<void>): Effect.Effect<void> {
     return Effect.gen({ self: this }, function* () {
-      const dispatcher = this.session?.dispatcher
+      const endpoint = this.session?.endpoint
       this.finish(closedByUs(), undefined)
       yield* Fiber.interrupt(running)
       const { timers, bounds } = this.engine
       yield* timers.within(
         bounds.closeTimeout,
-        Effect.andThen(dispatcher?.interruptAll(Fiber.getCurrent()) ?? Effect.void, this.engine.awaitReleased())
+        Effect.andThen(endpoint?.interruptAll(Fiber.getCurrent()) ?? Effect.void, this.engine.awaitReleased())
       )
       this.engine.stop()
     })

@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import { packMessages } from "../../../core/src/internal/packing.ts"
+import { packMessages } from "../../../base/src/packing.ts"
 import { type Dialer, Socket } from "../../../core/src/Transport.ts"
 import { Disconnected } from "../../../wire/src/Errors.ts"
 

@@ -3,8 +3,8 @@ import type * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
-import type { HubState } from "../../../core/src/internal/hub.ts"
-import type { Timers } from "../../../core/src/internal/timers.ts"
+import type { Timers } from "../../../base/src/timers.ts"
+import type { HubState } from "../../../core/src/seams.ts"
 import type { Backplane, BackplaneError, Path } from "./backplane.ts"
 
 /** A node that holds a lease. */

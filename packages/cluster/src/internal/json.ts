@@ -1,7 +1,7 @@
 // JSON between nodes, read through a Schema.
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
-import { encodeText } from "../../../wire/src/internal/bytes.ts"
+import { encodeText } from "../../../base/src/bytes.ts"
 
 const text = new TextDecoder()
 

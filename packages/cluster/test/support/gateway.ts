@@ -14,7 +14,7 @@ import {
 } from "fiberwire"
 import { Gateway } from "fiberwire/cluster"
 import { TestNetwork, TestServer } from "fiberwire/testing"
-import { note } from "../../../core/test/support/harness.ts"
+import { note } from "../../../project/support/harness.ts"
 
 export class Nope extends Schema.TaggedError<Nope>()("Nope", { code: Schema.Int }) {}
 class Seal extends Context.Service<Seal, string>()("Seal") {}

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { nkeys } from "@nats-io/transport-node"
 import { onTestFinished } from "vitest"
-import { findProgram, run } from "../../../examples/test/support/programs.ts"
+import { findProgram, run } from "../../../project/support/programs.ts"
 
 export const openssl = findProgram("OPENSSL", "openssl")
 

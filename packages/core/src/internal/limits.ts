@@ -1,8 +1,7 @@
 import * as Duration from "effect/Duration"
-import { maxBodySize } from "../../../wire/src/internal/block.ts"
-import { mebibyte } from "../../../wire/src/internal/heap.ts"
+import { mebibyte } from "../../../base/src/heap.ts"
 import type { Limits, Options } from "../Limits.ts"
-import { defaultMaxMemory } from "./memory.ts"
+import { defaultMaxMemory } from "../../../base/src/memory.ts"
 
 export const defaultLimits: Limits = {
   // Shardy echoes 1,000,000 bytes, which base64 makes a third longer.
@@ -37,7 +36,8 @@ type Times = "resumeGrace" | "shutdownDelay" | `${string}Timeout`
 export type Bounds = { readonly [Name in keyof Limits]-?: Name extends Times | "maxMemory" ? number : Limits[Name] }
 
 /** Throws on a value that would turn a bound into a refusal of everything, or into no bound by accident. */
-export const toBounds = (limits: Limits): Bounds => {
+export const toBounds = (base: Limits, ...changes: ReadonlyArray<Options | undefined>): Bounds => {
+  const limits = changes.reduce<Limits>(overrideLimits, base)
   const { maxMemory = defaultMaxMemory(), shutdownDelay = 0 } = limits
   const entries = Object.entries({ ...limits, maxMemory, shutdownDelay }).map(([name, given]) => {
     const isTime = name === "resumeGrace" || name === "shutdownDelay" || name.endsWith("Timeout")
@@ -46,7 +46,7 @@ export const toBounds = (limits: Limits): Bounds => {
     if (value !== undefined && !(value >= least)) {
       throw new RangeError(`The limit ${name} must be at least ${least}, not ${given}`)
     }
-    return [name, name === "maxMessageSize" ? Math.min(value, maxBodySize) : value]
+    return [name, name === "maxMessageSize" ? Math.min(value, 16 * mebibyte - 1) : value]
   })
   return Object.fromEntries(entries) as Bounds
 }

@@ -1,12 +1,13 @@
 import type { DisconnectReason } from "../../../wire/src/Errors.ts"
 import type { Limits } from "../Limits.ts"
 
-/** Upper edges of the latency buckets, in milliseconds. One more bucket takes the rest. */
-export const latencyEdges: ReadonlyArray<number> = [0.1, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000]
+const latencyEdges: ReadonlyArray<number> = [0.1, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000]
 
 const increment = <K>(counts: Map<K, number>, key: K) => void counts.set(key, (counts.get(key) ?? 0) + 1)
 
 export class RouteStats {
+  /** Upper edges of the latency buckets, in milliseconds. One more bucket takes the rest. */
+  static readonly edges = latencyEdges
   count = 0
   errors = 0
   totalMillis = 0
@@ -33,6 +34,18 @@ export class Stats {
   dropped = 0
   readonly disconnects = new Map<DisconnectReason, number>()
   readonly limitHits = new Map<keyof Limits, number>()
+
+  count(event: "accepted" | "resumed" | "unknownRoutes" | "dropped"): void {
+    this[event]++
+  }
+
+  read(bytes: number): void {
+    this.bytesIn += bytes
+  }
+
+  wrote(bytes: number): void {
+    this.bytesOut += bytes
+  }
 
   disconnected(reason: DisconnectReason): void {
     increment(this.disconnects, reason)

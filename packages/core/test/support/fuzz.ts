@@ -6,9 +6,9 @@ import { BinaryEnvelope } from "../../../wire/src/internal/binaryEnvelope.ts"
 import * as Format from "../../../wire/src/Format.ts"
 import * as Payload from "../../../wire/src/Payload.ts"
 import * as Serializer from "../../../wire/src/Serializer.ts"
-import { seeded } from "../../../wire/test/support/random.ts"
+import { seeded } from "../../../project/support/random.ts"
 import * as control from "../../src/internal/shardy/control.ts"
-import * as Raw from "./raw.ts"
+import * as Raw from "../../../project/support/raw.ts"
 
 export const rounds = Number(process.env.FUZZ_ROUNDS ?? 300)
 
@@ -67,8 +67,8 @@ export const writer =
       : Raw.block(3, Serializer.shardy.encode(payload))
   }
 
-export const heartbeatOf = (serializer) => (serializer ? control.nativeHeartbeat(true, 0) : Raw.heartbeat)
-export const kick = control.nativeKick(new Disconnected({ reason: "Expired", message: "so long" }), "ready")
+export const heartbeatOf = (serializer) => (serializer ? control.nativeControl.heartbeat(true, 0) : Raw.heartbeat)
+export const kick = control.nativeControl.kick(new Disconnected({ reason: "Expired", message: "so long" }), "ready")
 const oddValues = [null, -1, 0, 1, 6, 0.5, 2 ** 31, 2 ** 53, 1e308, "", "__proto__", "x".repeat(5000), true, [], {}]
 
 export const mutator = (seed) => {

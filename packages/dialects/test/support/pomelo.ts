@@ -7,7 +7,7 @@ import { Contract, Groups, Route } from "fiberwire"
 import { Pomelo } from "fiberwire/dialects"
 import { TestNetwork } from "fiberwire/testing"
 import { Protobuf } from "fiberwire/wire"
-import { captureLogs, withServer } from "../../../core/test/support/harness.ts"
+import { captureLogs, withServer } from "../../../project/support/harness.ts"
 
 const require = createRequire(import.meta.url)
 

@@ -1,7 +1,7 @@
 // Headless Chromium, for the tests of pages.
 import { chromium } from "playwright-core"
 import { expect, onTestFinished } from "vitest"
-import { findProgram } from "./programs.ts"
+import { findProgram } from "../../../project/support/programs.ts"
 
 const executablePath = findProgram("CHROMIUM", "chromium", "chromium-browser", "google-chrome")
 

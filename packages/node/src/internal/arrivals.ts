@@ -1,8 +1,9 @@
 // The sockets that a listener holds before the server takes them: bounded in time and number, and closed with it.
 import type * as Net from "node:net"
 import * as Effect from "effect/Effect"
-import { addressKey, Tally } from "../../../core/src/internal/server/addresses.ts"
-import { Timers } from "../../../core/src/internal/timers.ts"
+import { addressKey } from "../../../base/src/addresses.ts"
+import { Tally } from "../../../base/src/tally.ts"
+import { Timers } from "../../../base/src/timers.ts"
 import type { Acceptor } from "../../../core/src/Transport.ts"
 import type { IsProxy } from "./trustedProxies.ts"
 

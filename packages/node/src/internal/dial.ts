@@ -6,7 +6,7 @@ import * as Result from "effect/Result"
 import { WebSocket } from "ws"
 import type { Dialer, Peer, Socket } from "../../../core/src/Transport.ts"
 import { Disconnected } from "../../../wire/src/Errors.ts"
-import { maxBodySize } from "../../../wire/src/internal/block.ts"
+import { block } from "../../../wire/src/seams.ts"
 import type { DialOptions } from "../NodeTransport.ts"
 import { peerOf } from "./address.ts"
 import { type Endpoint, isSecure, isWebSocket, loopback, parseEndpoint, placeOf } from "./endpoint.ts"
@@ -47,7 +47,7 @@ export const streamOpener = (options: DialOptions) => {
 }
 
 const upgrade = (url: URL, stream: Duplex, peer: Peer, fail: Fail, onOpen: (socket: Socket) => void) => {
-  const ws = new WebSocket(url, { ...wsOptions(maxBodySize), createConnection: () => stream as Net.Socket })
+  const ws = new WebSocket(url, { ...wsOptions(block.maxBodySize), createConnection: () => stream as Net.Socket })
   ws.on("error", fail).once("open", () => {
     const socket = new WsSocket(ws, stream, peer, "client")
     ws.off("error", fail)

@@ -1,7 +1,7 @@
 // The URLs that listeners and dialers share.
 import * as Path from "node:path"
 import * as Result from "effect/Result"
-import { authority } from "../../../core/src/internal/server/addresses.ts"
+import { authority } from "../../../base/src/addresses.ts"
 
 export type Endpoint =
   | { readonly scheme: "unix"; readonly file: string }

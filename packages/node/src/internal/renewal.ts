@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Queue from "effect/Queue"
 import * as Result from "effect/Result"
-import { system } from "../../../core/src/internal/server/logging.ts"
+import { system } from "../../../base/src/logging.ts"
 import type { TlsOptions } from "../NodeTransport.ts"
 import { onHangUp } from "./hangUp.ts"
 import { checked, oneLine } from "./socketPolicy.ts"

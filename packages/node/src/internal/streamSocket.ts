@@ -1,9 +1,9 @@
 import * as Net from "node:net"
 import type { Duplex } from "node:stream"
-import { inletOf } from "../../../core/src/internal/socket.ts"
+import { concat } from "../../../base/src/bytes.ts"
+import { inletOf } from "../../../core/src/seams.ts"
 import { type Peer, Socket } from "../../../core/src/Transport.ts"
 import { Disconnected } from "../../../wire/src/Errors.ts"
-import { concat } from "../../../wire/src/internal/bytes.ts"
 
 export const lost = (error: Error): Disconnected => new Disconnected({ reason: "Lost", message: error.message })
 
@@ -22,6 +22,8 @@ export const writeParts = (stream: Duplex, parts: ReadonlyArray<Uint8Array>): vo
 
 export const hasRoom = (stream: Duplex): boolean => !stream.writableNeedDrain || stream.writableLength === 0
 
+const borrowing = { borrowsFrames: true }
+
 const owner = Symbol("owner")
 type Owned = Duplex & { [owner]: StreamSocket }
 
@@ -33,7 +35,7 @@ export class StreamSocket extends Socket {
   constructor(stream: Duplex, peer: Peer) {
     super(peer)
     this.stream = stream
-    inletOf(this).borrowsFrames = writesInPlace(stream)
+    if (writesInPlace(stream)) inletOf(this).declare(borrowing)
     ;(stream as Owned)[owner] = this
     stream
       .on("data", StreamSocket.onData)

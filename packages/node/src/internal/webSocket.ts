@@ -1,10 +1,10 @@
 import type { Duplex } from "node:stream"
 import { WebSocket } from "ws"
-import { packedMessageSize, packMessages } from "../../../core/src/internal/packing.ts"
-import { inletOf } from "../../../core/src/internal/socket.ts"
+import { cost } from "../../../base/src/heap.ts"
+import { packedMessageSize, packMessages } from "../../../base/src/packing.ts"
+import { inletOf } from "../../../core/src/seams.ts"
 import { type Peer, Socket } from "../../../core/src/Transport.ts"
 import { Disconnected, type DisconnectReason } from "../../../wire/src/Errors.ts"
-import { cost } from "../../../wire/src/internal/heap.ts"
 import { bigFrame, hasRoom, lost, writeParts, writesInPlace } from "./streamSocket.ts"
 import { frameInPlace, frameMessages } from "./webSocketFrames.ts"
 
@@ -48,6 +48,9 @@ const closeNow = (ws: WebSocket, code?: number, reason?: string | Buffer) =>
 /** A Socket on a `ws` connection and the stream under it. */
 export class WsSocket extends Socket {
   readonly kind = "messages"
+  private static readonly copying = { partialBytes: (socket: WsSocket) => socket.partialBytes }
+  private static readonly borrowing = { ...WsSocket.copying, borrowsFrames: true }
+  private partialBytes = 0
   private readonly ws: WebSocket
   private readonly stream: Duplex
   /** Whether the read at hand completed a message. */
@@ -60,7 +63,7 @@ export class WsSocket extends Socket {
     this.stream = stream
     this.side = side
     ;(ws as unknown as Owned)[owner] = (stream as unknown as Owned)[owner] = this
-    inletOf(this).borrowsFrames = side === "server" && writesInPlace(stream)
+    inletOf<WsSocket>(this).declare(side === "server" && writesInPlace(stream) ? WsSocket.borrowing : WsSocket.copying)
     ws.close = WsSocket.closeSoon
     ws.on("message", WsSocket.onMessage as never)
       .on("ping", WsSocket.onPing as never)
@@ -77,9 +80,8 @@ export class WsSocket extends Socket {
 
   private static onRead(this: Owned, { length }: Buffer): void {
     const socket = this[owner]
-    const inlet = inletOf(socket)
     // `ws` does not say what it keeps of a message, so this is the most it can be: all reads since the last one.
-    inlet.partialBytes = socket.completed ? 0 : inlet.partialBytes + length + cost.bytes
+    socket.partialBytes = socket.completed ? 0 : socket.partialBytes + length + cost.bytes
     socket.completed = false
     socket.deliver()
   }

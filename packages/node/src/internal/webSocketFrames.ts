@@ -1,7 +1,7 @@
 // A server's binary messages, as RFC 6455 section 5.2 lays them out. `ws` would make two writes for each message;
 // this makes one buffer for the whole batch.
-import { packedMessageSize, packMessages } from "../../../core/src/internal/packing.ts"
-import { allocate } from "../../../wire/src/internal/bytes.ts"
+import { allocate, sizeOf } from "../../../base/src/bytes.ts"
+import { packedMessageSize, packMessages } from "../../../base/src/packing.ts"
 
 const finalBinary = 0x82
 
@@ -26,8 +26,7 @@ const messageEach = (messages: ReadonlyArray<Uint8Array>): Uint8Array => {
 }
 
 const packedTogether = (frames: ReadonlyArray<Uint8Array>): Uint8Array => {
-  let size = 0
-  for (let i = 0; i < frames.length; i++) size += frames[i]!.length
+  const size = sizeOf(frames)
   if (size > packedMessageSize) return messageEach(packMessages(frames))
   const bytes = allocate(headerSize(size) + size)
   for (let i = 0, at = putHeader(bytes, 0, size); i < frames.length; at += frames[i++]!.length)

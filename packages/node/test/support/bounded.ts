@@ -2,7 +2,7 @@ import { Context, Effect, Layer } from "effect"
 import { Server } from "fiberwire"
 import { NodeTransport } from "fiberwire/node"
 import { vi } from "vitest"
-import { Api, inspect, makeService } from "../../../core/test/support/bounded.ts"
+import { Api, inspect, makeService } from "../../../project/support/bounded.ts"
 
 export const listeners = [
   ["tcp", () => NodeTransport.layerTcp({ port: 0 })],

@@ -1,6 +1,6 @@
 import * as Dgram from "node:dgram"
 import { Effect } from "effect"
-import { seeded } from "../../../wire/test/support/random.ts"
+import { seeded } from "../../../project/support/random.ts"
 
 /** A loopback socket until the scope closes. `heard` has all that it received. */
 export const udpSocket = Effect.acquireRelease(

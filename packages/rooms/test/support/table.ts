@@ -4,7 +4,7 @@ import { TestClock } from "effect/testing"
 import { Pulse, Route } from "fiberwire"
 import { Room, RoomServer } from "fiberwire/rooms"
 import { TestNetwork } from "fiberwire/testing"
-import { captureLogs, gather, note, withServer } from "../../../core/test/support/harness.ts"
+import { captureLogs, gather, note, withServer } from "../../../project/support/harness.ts"
 
 class Banned extends Schema.TaggedError<Banned>()("Banned", {}) {}
 

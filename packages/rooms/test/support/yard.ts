@@ -3,7 +3,7 @@ import { Effect, Layer, Schema, SchemaGetter } from "effect"
 import { Pulse, Route } from "fiberwire"
 import { Room, RoomServer } from "fiberwire/rooms"
 import { TestNetwork, TestServer } from "fiberwire/testing"
-import { note } from "../../../core/test/support/harness.ts"
+import { note } from "../../../project/support/harness.ts"
 import { Mirror } from "../../src/internal/state/mirror.ts"
 
 export const makeYard = (options = {}, limits = {}) => {

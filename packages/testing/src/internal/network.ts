@@ -3,16 +3,22 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Scheduler from "effect/Scheduler"
 import type * as Scope from "effect/Scope"
-import { Timers } from "../../../core/src/internal/timers.ts"
+import { Timers } from "../../../base/src/timers.ts"
+import { MemorySocket } from "../../../core/src/seams.ts"
 import type { Acceptor, Dialer, Transport } from "../../../core/src/Transport.ts"
 import { Disconnected } from "../../../wire/src/Errors.ts"
 import type { Direction, Link, LinkOptions } from "../TestNetwork.ts"
-import { type Faults, type Medium, MemorySocket } from "./pipe.ts"
 
 // Between two deliveries lie a flush and a few of Effect's own yields.
 const quietTurns = 12
+const directions = ["toServer", "toClient"] as const
 
-export class Network implements Transport, Medium {
+interface Faults {
+  readonly paused: boolean
+  readonly delay: number
+}
+
+export class Network implements Transport {
   readonly url = "memory://server"
   readonly timers: Timers
   private readonly dispatcher: Scheduler.SchedulerDispatcher
@@ -65,19 +71,15 @@ export class Network implements Transport, Medium {
     let offline = false
     const change = (direction: Direction | undefined, fault: Partial<Faults>) =>
       Effect.sync(() => {
-        for (const each of direction ? [faults[direction]] : Object.values(faults)) Object.assign(each, fault)
+        for (const way of direction ? [direction] : directions) faults[way] = { ...faults[way], ...fault }
         for (const socket of open) for (const end of [socket, socket.other]) end.pumpSoon()
       })
-    const socket = (
-      remoteAddress: MemorySocket["peer"]["remoteAddress"],
-      localAddress: typeof remoteAddress,
-      way: Direction
-    ) => {
-      const made: MemorySocket = new MemorySocket({ remoteAddress, localAddress }, kind, this, faults[way], () =>
-        open.delete(made)
-      )
-      open.add(made)
-      return made
+    const medium = {
+      kind,
+      timers: this.timers,
+      soon: this.soon,
+      faultsOf: (writer: string) => faults[writer === "client" ? "toServer" : "toClient"],
+      onClosed: (end: MemorySocket) => void open.delete(end)
     }
     return {
       dial: () =>
@@ -85,18 +87,15 @@ export class Network implements Transport, Medium {
           if (offline || this.acceptor === undefined) {
             return Effect.fail(new Disconnected({ reason: "Unreachable", message: "Nothing answers at this address" }))
           }
-          const clientAddress = { host: address, port: ++this.lastPort }
-          const serverAddress = { host: "127.0.0.1", port: 0 }
-          const client = socket(serverAddress, clientAddress, "toServer")
-          const server = socket(clientAddress, serverAddress, "toClient")
-          client.other = server
-          server.other = client
-          latest = [client, server]
-          this.acceptor.accept(server)
+          const localAddress = { host: address, port: ++this.lastPort }
+          const client = new MemorySocket(medium, { remoteAddress: { host: "127.0.0.1", port: 0 }, localAddress })
+          latest = [client, client.other]
+          open.add(client).add(client.other)
+          this.acceptor.accept(client.other)
           return Effect.succeed(client)
         }),
       cut: Effect.sync(() => latest.forEach((end) => end.reset())),
-      halfOpen: Effect.sync(() => latest.forEach((end) => (end.swallows = true))),
+      halfOpen: Effect.sync(() => latest.forEach((end) => end.swallow())),
       pause: (direction) => change(direction, { paused: true }),
       unpause: (direction) => change(direction, { paused: false }),
       delay: (duration, direction) => change(direction, { delay: Duration.toMillis(duration) }),

@@ -1,5 +1,5 @@
 // Base64 between byte arrays. Effect's codec goes through strings, which the envelope's hot path avoids.
-import { allocate, empty } from "./bytes.ts"
+import { allocate, empty } from "../../../base/src/bytes.ts"
 
 const padding = 61
 const digits = new TextEncoder().encode("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/")

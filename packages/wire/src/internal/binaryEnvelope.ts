@@ -3,7 +3,7 @@
 // `docs/wire.md` says which kinds of payload carry which fields.
 import { type Payload, Type } from "../Payload.ts"
 import * as block from "./block.ts"
-import { decodeText, encodeText, view } from "./bytes.ts"
+import { decodeText, encodeText, view } from "../../../base/src/bytes.ts"
 
 const typeMask = 0b111
 const hasError = 0b1000

@@ -1,4 +1,4 @@
-import { allocate, view } from "./bytes.ts"
+import { allocate, view } from "../../../base/src/bytes.ts"
 
 export const Type = { Handshake: 0, Acknowledgement: 1, Heartbeat: 2, Data: 3, Kick: 4 } as const
 export type Type = (typeof Type)[keyof typeof Type]

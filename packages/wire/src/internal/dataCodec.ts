@@ -6,7 +6,7 @@ import * as SchemaAST from "effect/SchemaAST"
 import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
 import type { Format } from "../Format.ts"
-import { empty } from "./bytes.ts"
+import { empty } from "../../../base/src/bytes.ts"
 
 export const formatKey = "fiberwire/format"
 
@@ -23,7 +23,8 @@ export class BadData {
   constructor(problem: unknown) {
     const error = SchemaIssue.isIssue(problem) ? new Schema.SchemaError(problem) : problem
     // Cut first: the text may quote a peer's key of any length.
-    const lines = (error instanceof Error ? error.message : String(error)).slice(0, maxMessageLength).split("\n")
+    const text = error instanceof Error ? error.message : String(error)
+    const lines = (text.length > maxMessageLength ? `${text.slice(0, maxMessageLength - 1)}…` : text).split("\n")
     this.message = lines.map((line) => line.trim()).join(" ")
   }
 }

@@ -2,7 +2,7 @@
 import * as Predicate from "effect/Predicate"
 import { CallError, type CallErrorReason, Disconnected, Timeout } from "../Errors.ts"
 import type { Format } from "../Format.ts"
-import { empty } from "./bytes.ts"
+import { empty } from "../../../base/src/bytes.ts"
 import { BadData, type DataCodec } from "./dataCodec.ts"
 
 export interface Failure {

@@ -1,5 +1,5 @@
 import { Disconnected } from "../Errors.ts"
-import { empty, view } from "./bytes.ts"
+import { empty, view } from "../../../base/src/bytes.ts"
 
 /** How a byte stream is cut into frames. */
 export interface Framing {

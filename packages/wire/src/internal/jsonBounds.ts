@@ -1,4 +1,4 @@
-import { checkWeight, cost, reachWith } from "./heap.ts"
+import { checkWeight, cost, reachWith } from "../../../base/src/heap.ts"
 
 export const tooDeep = (maxDepth: number): string => `Nested deeper than ${maxDepth} levels`
 

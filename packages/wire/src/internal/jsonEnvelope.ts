@@ -2,7 +2,7 @@
 // from the bytes, and leaves every other spelling to the Schema.
 import type { Payload, Type } from "../Payload.ts"
 import * as base64 from "./base64.ts"
-import { allocate, encodeText } from "./bytes.ts"
+import { allocate, encodeText } from "../../../base/src/bytes.ts"
 
 const ascii = (text: string) => new TextEncoder().encode(text)
 const beforeType = ascii('{"type":')

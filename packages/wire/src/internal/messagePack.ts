@@ -1,7 +1,7 @@
 // MessagePack (https://github.com/msgpack/msgpack/blob/master/spec.md) without extension types. Input is a peer's, so
 // depth, lengths and weight are checked as it is read, and nothing is allocated on a header's word.
-import { allocate, decodeText, encodeText, view } from "./bytes.ts"
-import { checkWeight, cost, indexOfKey, reachWith } from "./heap.ts"
+import { allocate, decodeText, encodeText, view } from "../../../base/src/bytes.ts"
+import { checkWeight, cost, indexOfKey, reachWith } from "../../../base/src/heap.ts"
 import { tooDeep } from "./jsonBounds.ts"
 
 // Up to this length a loop over ASCII beats a call into the platform's text codec.

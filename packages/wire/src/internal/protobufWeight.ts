@@ -1,7 +1,7 @@
 // Two bytes of Protobuf make a whole message with every default filled in, so a big one is weighed before it is read.
 import { fieldNumber, type ProtobufReader, wireType } from "effect/protobuf/ProtobufReader"
 import type { Field, Type } from "../Protobuf.ts"
-import { cost, indexOfKey, reachWith } from "./heap.ts"
+import { cost, indexOfKey, reachWith } from "../../../base/src/heap.ts"
 
 const delimited = 2
 

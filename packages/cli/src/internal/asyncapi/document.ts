@@ -1,7 +1,7 @@
 // A contract as an AsyncAPI 3 document, from the server's point of view: a channel and an operation for each route.
 import type * as Contract from "../../../../core/src/Contract.ts"
-import { tableOf } from "../../../../core/src/internal/routeTable.ts"
-import type { DataCodec } from "../../../../wire/src/internal/dataCodec.ts"
+import { tableOf } from "../../../../core/src/seams.ts"
+import type { DataCodec } from "../../../../wire/src/seams.ts"
 import { blueprintKey } from "../diff/blueprint.ts"
 import { blueprintOf, formatNameOf } from "../diff/blueprintOf.ts"
 import { convert, type Failure, failuresOf, makeKeys } from "./schemas.ts"

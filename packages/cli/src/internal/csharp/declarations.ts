@@ -1,5 +1,5 @@
 // Declares a class or an enum for each type that needs one, with its reader and writer.
-import { ContractError } from "../../../../core/src/internal/contract.ts"
+import { ContractError } from "../../../../core/src/Contract.ts"
 import { constantOf, type Container, type Type, variantsOf } from "../diff/blueprint.ts"
 import { fieldPath } from "../diff/gaps.ts"
 import { collection, declared, type Mapping, nullable, scalars } from "./mapping.ts"

@@ -1,6 +1,6 @@
 // A contract as one C# file: its client class, its types, and the runtime they need.
 import type * as Contract from "../../../../core/src/Contract.ts"
-import { ContractError } from "../../../../core/src/internal/contract.ts"
+import { ContractError } from "../../../../core/src/Contract.ts"
 import type { Data, Route } from "../diff/blueprint.ts"
 import { blueprintOf, routeLabel } from "../diff/blueprintOf.ts"
 import { Declarations } from "./declarations.ts"

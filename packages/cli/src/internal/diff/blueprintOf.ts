@@ -2,10 +2,9 @@
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
 import type * as Contract from "../../../../core/src/Contract.ts"
-import { ContractError } from "../../../../core/src/internal/contract.ts"
-import { tableOf } from "../../../../core/src/internal/routeTable.ts"
-import { type DataCodec, formatOf } from "../../../../wire/src/internal/dataCodec.ts"
-import type { ProtobufFormat } from "../../../../wire/src/internal/protobufFormat.ts"
+import { ContractError } from "../../../../core/src/Contract.ts"
+import { tableOf } from "../../../../core/src/seams.ts"
+import { type DataCodec, formatOf, type ProtobufFormat } from "../../../../wire/src/seams.ts"
 import type { Blueprint, Bound, Data, Field, Route, Type } from "./blueprint.ts"
 
 const maxDepth = 200

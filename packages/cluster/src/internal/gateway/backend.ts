@@ -1,67 +1,62 @@
 // The back end's half: each tunnel from a front becomes a session of an ordinary server.
-import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Contract from "../../../../core/src/Contract.ts"
-import type { Host } from "../../../../core/src/internal/server/host.ts"
-import { system } from "../../../../core/src/internal/server/logging.ts"
-import type { HostAcceptor } from "../../../../core/src/internal/server/start.ts"
-import { inletOf, type Socket } from "../../../../core/src/internal/socket.ts"
-import { type Transport, TransportError } from "../../../../core/src/Transport.ts"
-import { Disconnected, Refused } from "../../../../wire/src/Errors.ts"
+import { type Host, hostOf, type ServerSession } from "../../../../core/src/seams.ts"
+import { type Socket, type Transport, TransportError } from "../../../../core/src/Transport.ts"
+import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { listenTunnels } from "../tunnel/index.ts"
-import { hearing, LinkConnection } from "./connection.ts"
-import { type Hello, hellos, noticeFrame, Principals, subjectOf } from "./messages.ts"
-import { ShadowSession } from "./shadow.ts"
+import {
+  bindEntry,
+  type Hello,
+  hellos,
+  type Identity,
+  linkCodec,
+  noticeFrame,
+  Principals,
+  reasonOf,
+  subjectOf
+} from "./messages.ts"
+import { hearing, linkControl, linkFraming } from "./wire.ts"
 
-const serve = Effect.fnUntraced(function* (host: Host, link: LinkConnection, principals: Principals, hello: Hello) {
-  const { timers, bounds } = host.engine
-  const deadline = timers.after(bounds.handshakeTimeout, () => link.close(new Disconnected({ reason: "Handshake" })))
-  yield* link.open()
-  yield* Effect.ensuring(
-    host.hooks.guard("onConnect", link.socket.peer) ?? Effect.void,
-    Effect.sync(() => timers.cancel(deadline))
-  )
-  if (host.phase !== "ready") return yield* new Disconnected({ reason: "ServerDown" })
-  const session = new ShadowSession(host, link, principals, hello)
-  const unfit = session.adopt(hello.identity)
-  if (unfit !== undefined) return yield* unfit
-  link.write([noticeFrame({ _tag: "Ready" })])
-  session.attach(link, 0)
-  session.begin()
-  yield* session.serve(
-    link,
-    hearing((notice) => session.hear(notice))
-  )
-})
+/** A back end asks the front to bind, and the new identity arrives ahead of the answer. */
+const bind = (session: ServerSession, userId: string): Effect.Effect<void, CallError> =>
+  Effect.matchEffect(session.endpoint.outbound.request(bindEntry, userId, undefined), {
+    onSuccess: () => Effect.void,
+    onFailure: (error) => {
+      if (session.ended !== undefined) return Effect.void
+      const { reason, message } = error instanceof CallError ? error : new CallError({ reason: "unavailable" })
+      return new CallError({ reason, message })
+    }
+  })
 
 const accept = (host: Host, principals: Principals, socket: Socket, hello: Hello | undefined): void => {
-  if (hello === undefined || inletOf(socket).isClosed) return socket.destroy()
-  const { engine, admission } = host
-  const { id, remoteAddress, localAddress, certificate } = hello
-  const subject = { id, peer: (socket.peer = { remoteAddress, localAddress, certificate }) }
-  // Counted under its id: the front has already held the client's address to its share.
-  const full = admission.enter(id)
-  const link = new LinkConnection(engine, socket, full ? undefined : () => admission.leave(id))
-  const finish = (why: Disconnected) => {
-    if (link.endpoint !== undefined) return link.endpoint.end(why)
-    link.close(why)
-    host.closed(subject, why)
+  if (hello === undefined) return socket.destroy()
+  const { id, native, remoteAddress, localAddress, certificate } = hello
+  let session: ServerSession | undefined
+  const adopt = (identity: Identity) => {
+    const principal = principals.read(identity, host.engine.bounds.maxDepth)
+    return principal instanceof Disconnected
+      ? principal
+      : void session!.identify({ principal, userId: identity.userId })
   }
-  if (full !== undefined) return finish(full)
-  engine.stats.accepted++
-  const failed = (cause: Cause.Cause<unknown>) => {
-    const error = link.closing ?? Cause.squash(cause)
-    if (error instanceof Disconnected) return error
-    if (error instanceof Refused) return new Disconnected({ reason: "Handshake", message: error.message })
-    host.log(subject, system(Effect.logError("A link from a gateway failed", cause)))
-    return new Disconnected({ reason: "Unknown" })
-  }
-  link.fiber = Effect.runForkWith(engine.connectionContext)(Effect.scoped(serve(host, link, principals, hello)))
-  link.fiber.addObserver((exit) =>
-    finish(exit._tag === "Failure" ? failed(exit.cause) : new Disconnected({ reason: "Lost" }))
+  const agreement = hearing((notice) =>
+    notice._tag === "Identity" ? adopt(notice) : notice._tag === "End" ? reasonOf(notice) : undefined
   )
-  host.track(link.fiber)
+  host.accept({ ...linkFraming, accept: () => Effect.succeed(agreement) }, socket, {
+    peer: { remoteAddress, localAddress, certificate },
+    forwarded: {
+      id,
+      // The front can cancel, even where its client cannot.
+      terms: { codec: linkCodec, native, cancels: true, tracing: host.options.tracing },
+      control: linkControl(() => session?.wasKicked === true),
+      bind,
+      begin: (begun) => {
+        session = begun
+        return adopt(hello.identity) ?? void socket.write([noticeFrame({ _tag: "Ready" })], true)
+      }
+    }
+  })
 }
 
 /** Leaves the broker's queue when the node drains, so that new links go to other back ends. */
@@ -76,7 +71,7 @@ const takeLinks = (node: ClusterNode, contract: Contract.Any, take: (socket: Soc
 
 export const backendTransport = (node: ClusterNode, contract: Contract.Any): Transport => ({
   listen: Effect.fnUntraced(function* (acceptor) {
-    const { host } = acceptor as HostAcceptor
+    const host = hostOf(acceptor)
     const name = JSON.stringify(contract.name)
     if (!host.serves(contract) || !Object.keys(contract.server).every((route) => host.bindings.has(route))) {
       return yield* new TransportError({ reason: "Listen", message: `This server does not serve the contract ${name}` })

@@ -1,27 +1,28 @@
 // The front's half: handlers that pass each call on to the session's back end.
-import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
+import { system } from "../../../../base/src/logging.ts"
 import type * as Contract from "../../../../core/src/Contract.ts"
-import { type HandlerFunction, type Implementation, implementationKey } from "../../../../core/src/internal/contract.ts"
-import { Engine } from "../../../../core/src/internal/engine.ts"
-import { type Entry, tableOf } from "../../../../core/src/internal/routeTable.ts"
-import type { Host } from "../../../../core/src/internal/server/host.ts"
-import { system } from "../../../../core/src/internal/server/logging.ts"
-import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
-import type { Work } from "../../../../core/src/internal/task.ts"
+import {
+  Engine,
+  type Entry,
+  type Host,
+  provideHandlers,
+  type ServerSession,
+  tableOf
+} from "../../../../core/src/seams.ts"
 import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
-import { maxBodySize } from "../../../../wire/src/internal/block.ts"
+import { block } from "../../../../wire/src/seams.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { dialTunnel } from "../tunnel/index.ts"
-import { type Forwarding, Link } from "./link.ts"
+import { BackendLink, type Forwarding, links } from "./link.ts"
 import { Principals, subjectOf } from "./messages.ts"
 import { clientBindings } from "./toClient.ts"
 
 // A congested link holds its client up long before this. Only calls that had already started can add to it.
-const maxUnsent = 4 * maxBodySize
+const maxUnsent = 4 * block.maxBodySize
 
 /** A front's limits are for its clients. What a back end sends meets them when it is passed on. */
 const linkEngine = ({ context, engine: { bounds, pulse } }: Host) =>
@@ -29,7 +30,7 @@ const linkEngine = ({ context, engine: { bounds, pulse } }: Host) =>
     context,
     {
       ...bounds,
-      maxMessageSize: maxBodySize,
+      maxMessageSize: block.maxBodySize,
       maxMessageRate: Infinity,
       maxInFlight: Infinity,
       maxPendingCalls: Infinity,
@@ -43,13 +44,13 @@ const linkEngine = ({ context, engine: { bounds, pulse } }: Host) =>
 const watched = new WeakSet<ServerSession>()
 
 const endLinks = (session: ServerSession) =>
-  Effect.sync(() => session.relays?.forEach((link) => link.end(session.ended!)))
+  Effect.sync(() => session.get(links).forEach((link) => link.end(session.ended!)))
 
-const linkOf = (forwarding: Forwarding, session: ServerSession): Link => {
-  const relays = (session.relays ??= new Map())
+const linkOf = (forwarding: Forwarding, session: ServerSession): BackendLink => {
+  const relays = session.get(links)
   const known = relays.get(forwarding)
-  if (known !== undefined) return known as Link
-  const link = new Link(forwarding, session)
+  if (known !== undefined) return known
+  const link = new BackendLink(forwarding, session)
   relays.set(forwarding, link)
   link.start()
   if (!watched.has(session)) {
@@ -59,7 +60,7 @@ const linkOf = (forwarding: Forwarding, session: ServerSession): Link => {
   return link
 }
 
-const implement = (name: string, entry: Entry, linkFor: (session: unknown) => Link) => {
+const implement = (name: string, entry: Entry, linkFor: (session: unknown) => BackendLink) => {
   // A back end's error is for the client, unlike that of a call which a handler makes for itself.
   const passOn = (error: unknown) =>
     error instanceof Disconnected
@@ -68,13 +69,13 @@ const implement = (name: string, entry: Entry, linkFor: (session: unknown) => Li
         ? new CallError({ reason: error.reason, message: error.message })
         : error
   // The caller's own timeout counts. A link that dies fails the call.
-  const request: HandlerFunction = (value, session) =>
-    Effect.mapError(linkFor(session).outbound.request(entry, value, Infinity), passOn)
-  const stream: HandlerFunction = (value, session) =>
-    Stream.mapError(linkFor(session).outbound.stream(entry, value), passOn)
-  const command: HandlerFunction = (value, session): Work => {
+  const request = (value: unknown, session: unknown) =>
+    Effect.mapError(linkFor(session).endpoint.outbound.request(entry, value, Infinity), passOn)
+  const stream = (value: unknown, session: unknown) =>
+    Stream.mapError(linkFor(session).endpoint.outbound.stream(entry, value), passOn)
+  const command = (value: unknown, session: unknown): Effect.Effect<void, unknown> => {
     const link = linkFor(session)
-    const error = link.sendFrame(link.encodeCommand(entry, value), undefined)
+    const error = link.endpoint.sendFrame(link.endpoint.encodeCommand(entry, value))
     if (error !== undefined) return Effect.fail(passOn(error))
     return link.isOpen ? Effect.void : Effect.mapError(Deferred.await(link.opened), passOn)
   }
@@ -88,7 +89,6 @@ export const forwardingHandlers = Effect.fnUntraced(function* (
   onLost: ((session: never) => Effect.Effect<unknown, unknown>) | undefined
 ) {
   const { name } = contract
-  const context = yield* Effect.context<never>()
   const subject = subjectOf(contract)
   const kick = (session: ServerSession) =>
     session.kick("ServerDown", `The back end for ${JSON.stringify(name)} was lost`)
@@ -120,10 +120,9 @@ export const forwardingHandlers = Effect.fnUntraced(function* (
     )
   )
   const linkFor = (session: unknown) => linkOf(forwardingOf((session as ServerSession).host), session as ServerSession)
-  const implementations = new Map<string, Implementation>()
-  for (const entry of tableOf(contract.server).values()) {
-    const key = implementationKey(contract.handlerKeys.get(entry.name)!)
-    implementations.set(key, { ...implement(name, entry, linkFor), context })
-  }
-  return Context.makeUnsafe<never>(implementations)
+  yield* node.hub.onIdentity.extend((session) => {
+    const forwarding = fronts.get(session.host)
+    if (forwarding !== undefined) session.get(links).get(forwarding)?.identityChanged()
+  })
+  return yield* provideHandlers(contract, (route) => implement(name, tableOf(contract.server).get(route)!, linkFor))
 })

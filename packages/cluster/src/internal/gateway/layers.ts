@@ -1,9 +1,8 @@
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Contract from "../../../../core/src/Contract.ts"
-import { withHub } from "../../../../core/src/internal/hub.ts"
-import { transportLayer } from "../../../../core/src/internal/listeners.ts"
-import { FallbackAuthenticator } from "../../../../core/src/internal/server/authenticator.ts"
+import { FallbackAuthenticator, withHub } from "../../../../core/src/seams.ts"
+import * as Transport from "../../../../core/src/Transport.ts"
 import { Refused } from "../../../../wire/src/Errors.ts"
 import { clusterNode } from "../service.ts"
 import { backendTransport } from "./backend.ts"
@@ -20,7 +19,7 @@ const refuse = () => Effect.fail(new Refused({ message: "This server takes clien
 export const backendLayer = (contract: Contract.Any): never => {
   const { principal } = contract
   return Layer.merge(
-    transportLayer(Effect.map(clusterNode, (node) => backendTransport(node, contract))),
+    Transport.layer(Effect.map(clusterNode, (node) => backendTransport(node, contract))),
     principal === undefined ? Layer.empty : Layer.succeed(FallbackAuthenticator, { principal, authenticate: refuse })
   ) as never
 }

@@ -1,16 +1,12 @@
 // What goes over a link: payloads in the binary envelope, with routes by name, and notices about the session.
 import * as Schema from "effect/Schema"
+import { empty } from "../../../../base/src/bytes.ts"
 import type * as Contract from "../../../../core/src/Contract.ts"
-import { reservedPrefix } from "../../../../core/src/internal/contract.ts"
-import { Entry } from "../../../../core/src/internal/routeTable.ts"
-import { binaryCodec } from "../../../../core/src/internal/shardy/codec.ts"
+import { binaryCodec, builtIn } from "../../../../core/src/seams.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 import { json } from "../../../../wire/src/Format.ts"
-import * as block from "../../../../wire/src/internal/block.ts"
-import { empty } from "../../../../wire/src/internal/bytes.ts"
-import { BadData, DataCodec } from "../../../../wire/src/internal/dataCodec.ts"
-import { disconnectReasons } from "../../../../wire/src/internal/disconnectReasons.ts"
 import * as Route from "../../../../wire/src/Route.ts"
+import { BadData, block, DataCodec, disconnectReasons } from "../../../../wire/src/seams.ts"
 import type { Path } from "../backplane.ts"
 import { jsonReader, writeJson } from "../json.ts"
 
@@ -25,7 +21,7 @@ export const subjectOf = ({ name, handlerKeys, versions }: Contract.Any): Path =
 export const linkCodec = binaryCodec([], [])
 
 /** A back end asks the front to bind the session, since the second-login policy is the front's. */
-export const bindEntry = new Entry(`${reservedPrefix}bind`, Route.request({ payload: Schema.String }))
+export const bindEntry = builtIn.entry("bind", Route.request({ payload: Schema.String }))
 
 const Address = Schema.Struct({ host: Schema.String, port: Schema.Int })
 

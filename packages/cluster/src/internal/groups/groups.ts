@@ -3,8 +3,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Member } from "../../../../core/src/Groups.ts"
-import type { Change, Choice, GroupsElsewhere } from "../../../../core/src/internal/server/elsewhere.ts"
-import type { Entry } from "../../../../core/src/internal/routeTable.ts"
+import type { Change, Choice, Entry, GroupsElsewhere } from "../../../../core/src/seams.ts"
 import type { Path } from "../backplane.ts"
 import * as Messages from "./messages.ts"
 import { type Mirrors, presenceOf, toMember } from "./mirrors.ts"
@@ -83,8 +82,8 @@ export class ClusterGroups implements GroupsElsewhere {
   /** Behind a gateway, one client can be a member twice on a node, under one id. The one that left is gone from the Hub. */
   private hasTwin(group: string, id: string): boolean {
     const { groups, hosts, sessions } = this.peers.node.hub
-    const alike = [sessions.get(id), ...[...hosts].flatMap(({ shadows }) => [...(shadows.get(id) ?? [])])]
-    return alike.some((session) => session !== undefined && groups.get(group)?.members.has(session))
+    const alike = [sessions.get(id), ...[...hosts].flatMap(({ forwarded }) => [...(forwarded.get(id) ?? [])])]
+    return alike.some((session) => session !== undefined && groups.byName.get(group)?.has(session))
   }
 
   private announce(group: string, message: Messages.Message): void {
@@ -95,7 +94,7 @@ export class ClusterGroups implements GroupsElsewhere {
     const unsubscribe = this.peers.subscribe(subjectOf(group), ({ message }, body) => {
       if (message.kind !== "push") return
       const only = message.only && new Set(message.only)
-      const sessions = [...(this.peers.node.hub.groups.get(group)?.members.keys() ?? [])]
+      const sessions = [...(this.peers.node.hub.groups.byName.get(group)?.keys() ?? [])]
       const chosen = sessions.filter(({ id }) => id !== message.except && only?.has(id) !== false)
       this.pushes.deliver(chosen, message.route, body)
     })

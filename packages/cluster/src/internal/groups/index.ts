@@ -43,7 +43,7 @@ export const groups: Feature = Effect.fnUntraced(function* (node) {
         users.kickHere(users.sessionsOf(message.user, message.contracts), message.reason, message.message)
         return reply(null)
       case "login":
-        return reply(users.makeWay(message.user, message.refuse))
+        return reply(hub.users.makeWay(users.sessionsOf(message.user), message.refuse))
     }
   }
 
@@ -72,13 +72,12 @@ export const groups: Feature = Effect.fnUntraced(function* (node) {
       else mirrors.resync([record])
     })
   ]
-  hub.groupsElsewhere = members
-  hub.usersElsewhere = users
   yield* Effect.addFinalizer(() =>
     Effect.sync(() => {
-      hub.groupsElsewhere = hub.usersElsewhere = undefined
       for (const stop of stops) stop()
       for (const part of [members, users, mirrors]) part.stop()
     })
   )
+  yield* hub.groups.elsewhere.extend(members)
+  yield* hub.users.elsewhere.extend(users)
 })

@@ -1,6 +1,6 @@
 // What groups and users say between nodes: a length, that much JSON, and for a push its value's bytes.
 import * as Schema from "effect/Schema"
-import { concat, decodeText, empty, encodeText } from "../../../../wire/src/internal/bytes.ts"
+import { concat, decodeText, empty, encodeText } from "../../../../base/src/bytes.ts"
 
 const Names = Schema.Array(Schema.String)
 

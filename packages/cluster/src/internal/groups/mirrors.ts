@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Member } from "../../../../core/src/Groups.ts"
-import type { Change } from "../../../../core/src/internal/server/elsewhere.ts"
+import type { Change } from "../../../../core/src/seams.ts"
 import type { Path } from "../backplane.ts"
 import type { NodeRecord } from "../clusterNode.ts"
 import type * as Messages from "./messages.ts"

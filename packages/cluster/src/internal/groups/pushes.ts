@@ -1,14 +1,17 @@
 // A push on its way between nodes, and from there to this node's sessions.
 import * as Effect from "effect/Effect"
-import { type Entry, tableOf } from "../../../../core/src/internal/routeTable.ts"
-import { pushMany, sharedPush, unsendable } from "../../../../core/src/internal/server/broadcast.ts"
-import type { Choice } from "../../../../core/src/internal/server/elsewhere.ts"
-import type { Host } from "../../../../core/src/internal/server/host.ts"
-import { quoted, system } from "../../../../core/src/internal/server/logging.ts"
-import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
+import { quoted, system } from "../../../../base/src/logging.ts"
+import {
+  Broadcast,
+  type Choice,
+  type Entry,
+  type Host,
+  type ServerSession,
+  tableOf
+} from "../../../../core/src/seams.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 import { messagePack } from "../../../../wire/src/Format.ts"
-import { BadData } from "../../../../wire/src/internal/dataCodec.ts"
+import { BadData } from "../../../../wire/src/seams.ts"
 import type { Path } from "../backplane.ts"
 import type { Peers } from "./peers.ts"
 
@@ -34,7 +37,7 @@ export class Pushes {
     to?: Choice & { readonly contracts?: ReadonlyArray<string> }
   ): Effect.Effect<void> {
     const body = entry.payload.encode(value, messagePack)
-    if (body instanceof BadData) return unsendable(entry, body)
+    if (body instanceof BadData) return entry.unsendable(body)
     this.peers.publish(subject, { kind: "push", route: entry.name, ...to }, body)
     return Effect.void
   }
@@ -50,15 +53,11 @@ export class Pushes {
       const value = entry.payload.decode(body, messagePack, maxDepth)
       if (value instanceof BadData) this.warn(`A push to ${quoted(route)} does not fit: ${quoted(value.message)}`)
       else if (host.middleware.outboundFor(route) === undefined && !all.some((session) => this.lanes.has(session))) {
-        const outcome = pushMany(all, entry, value)
+        const outcome = new Broadcast(entry, value).toAll(all)
         if (outcome !== Effect.void) this.peers.fork(this.logged(outcome))
       } else {
-        const push = sharedPush(entry, value)
-        for (const session of all)
-          this.inTurn(
-            session,
-            Effect.suspend(() => push(session))
-          )
+        const broadcast = new Broadcast(entry, value)
+        for (const session of all) this.inTurn(session, broadcast.to(session))
       }
     }
   }

@@ -5,10 +5,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type * as Contract from "../../../../core/src/Contract.ts"
-import type { Entry } from "../../../../core/src/internal/routeTable.ts"
-import type { UsersElsewhere } from "../../../../core/src/internal/server/elsewhere.ts"
-import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
-import { locksOut, replace, taken } from "../../../../core/src/internal/server/users.ts"
+import type { Entry, ServerSession, UsersElsewhere } from "../../../../core/src/seams.ts"
 import type { KickReason } from "../../../../core/src/Session.ts"
 import type { CallError } from "../../../../wire/src/Errors.ts"
 import type { Path } from "../backplane.ts"
@@ -73,7 +70,7 @@ export class ClusterUsers implements UsersElsewhere {
 
   left(userId: string) {
     const user = this.users.get(userId)
-    if (user === undefined || user.logins > 0 || this.peers.node.hub.users.has(userId)) return
+    if (user === undefined || user.logins > 0 || this.peers.node.hub.users.byId.has(userId)) return
     user.unsubscribe()
     this.users.delete(userId)
   }
@@ -94,21 +91,13 @@ export class ClusterUsers implements UsersElsewhere {
 
   /** Contracts are matched by name alone, since another version of one may have other routes. */
   sessionsOf(userId: string, contracts: ReadonlyArray<string> = []): ReadonlyArray<ServerSession> {
-    const sessions = [...(this.peers.node.hub.users.get(userId) ?? [])]
+    const sessions = this.peers.node.hub.users.sessionsOf(userId)
     return sessions.filter(({ host }) => contracts.every((name) => host.contract.versions.has(name)))
   }
 
   kickHere(sessions: ReadonlyArray<ServerSession>, reason: string | undefined, message: string | undefined): void {
     const known = reason === undefined || isKickReason(reason) ? reason : "Unknown"
     for (const session of sessions) this.pushes.inTurn(session, session.kick(known, message))
-  }
-
-  /** Ends the user's sessions for a login on another node. False if one of them refuses it. */
-  makeWay(userId: string, refuse: boolean): boolean {
-    const sessions = this.sessionsOf(userId)
-    if (refuse && sessions.some(locksOut)) return false
-    sessions.forEach(replace)
-    return true
   }
 
   /** A user may have logged in elsewhere while this node could not be asked. The later login then stays. */
@@ -133,7 +122,7 @@ export class ClusterUsers implements UsersElsewhere {
       const hold = Effect.gen(function* () {
         if (Deferred.isDoneUnsafe(over)) return
         const answers = yield* peers.askAll({ kind: "login", user, refuse }, Schema.Boolean)
-        if (answers.includes(false)) return yield* taken()
+        if (answers.includes(false)) return yield* peers.node.hub.users.taken()
         yield* Deferred.succeed(cleared, undefined)
         yield* Deferred.await(over)
       })
@@ -169,7 +158,7 @@ export class ClusterUsers implements UsersElsewhere {
       const own = this.claimOf(userId, user)
       if (own === undefined || own.id === message.id) return
       if (own.since === message.since ? own.id > message.id : own.since > message.since) this.announce(userId, user)
-      else this.sessionsOf(userId).forEach(replace)
+      else this.peers.node.hub.users.makeWay(this.sessionsOf(userId), false)
     })
     const user: Listening = { logins: 0, claim: undefined, heard: this.peers.barrier(), unsubscribe }
     this.users.set(userId, user)

@@ -1,6 +1,6 @@
 // Messages larger than the broker takes go in parts, each with a header that says which.
-import type { Timer, Timers } from "../../../../core/src/internal/timers.ts"
-import { concat } from "../../../../wire/src/internal/bytes.ts"
+import type { Timer, Timers } from "../../../../base/src/timers.ts"
+import { concat } from "../../../../base/src/bytes.ts"
 import { maxMessageSize } from "../failures.ts"
 
 export const partHeader = "Fiberwire-Part"

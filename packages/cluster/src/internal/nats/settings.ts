@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import { readAll } from "../../../../node/src/internal/settings/read.ts"
+import { readAll } from "../../../../app/src/seams.ts"
 import type { NatsOptions } from "../../Cluster.ts"
 
 /** What the settings say of NATS, or undefined without `NATS_URL`. */

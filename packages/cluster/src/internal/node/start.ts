@@ -2,9 +2,9 @@
 import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import * as Schedule from "effect/Schedule"
-import { hubState } from "../../../../core/src/internal/hub.ts"
-import { Timers } from "../../../../core/src/internal/timers.ts"
-import { addReadinessCheck } from "../../../../node/src/internal/operations/extensions.ts"
+import { Timers } from "../../../../base/src/timers.ts"
+import { hubState } from "../../../../core/src/seams.ts"
+import { Readiness } from "../../../../operations/src/seams.ts"
 import type { Backplane } from "../backplane.ts"
 import type { ClusterNode, Feature } from "../clusterNode.ts"
 import { Listeners } from "../listeners.ts"
@@ -71,7 +71,7 @@ export const startNode = Effect.fnUntraced(function* (
   // Forked before the features start, so that the lease is kept until they have stopped.
   const joined = Latch.makeUnsafe(false)
   for (const loop of [lease.keep, peers.watch]) yield* Effect.forkScoped(joined.whenOpen(loop))
-  yield* addReadinessCheck(() => {
+  yield* hub.part(Readiness).extend(() => {
     if (!backplane.isConnected) return "the broker is away"
     return lease.current() === undefined ? "no cluster lease" : undefined
   })

@@ -1,5 +1,5 @@
 import * as Schema from "effect/Schema"
-import { Claim } from "../../../../core/src/internal/shardy/native.ts"
+import { Claim } from "../../../../core/src/seams.ts"
 import { jsonReader, writeJson } from "../json.ts"
 
 const Address = Schema.Struct({ host: Schema.String, port: Schema.Number })

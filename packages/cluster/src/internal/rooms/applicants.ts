@@ -1,8 +1,7 @@
 // This node's seats that wait for a place, which any node may be the one to give.
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import type { Refusal } from "../../../../rooms/src/internal/matchmaking/directory.ts"
-import type { SeatLink } from "../../../../rooms/src/internal/room/link.ts"
+import type { Refusal, SeatLink } from "../../../../rooms/src/seams.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { unavailable } from "./failures.ts"
 import type { Applicant, MessageOf } from "./messages.ts"

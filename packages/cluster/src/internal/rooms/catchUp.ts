@@ -1,5 +1,5 @@
 // Snapshots for the seats of another node. Large ones go a few at a time, and do not count as congestion.
-import { largeState } from "../../../../rooms/src/internal/room/stateMessages.ts"
+import { largeState } from "../../../../rooms/src/seams.ts"
 import type { Channel } from "./channel.ts"
 import type { RemoteSeat } from "./remoteSeat.ts"
 

@@ -1,8 +1,8 @@
 // Messages between two leases, in order and once each. What the broker loses is sent again.
-import { Account } from "../../../../core/src/internal/memory.ts"
-import type { Timer, Timers } from "../../../../core/src/internal/timers.ts"
-import { detach, randomHex } from "../../../../wire/src/internal/bytes.ts"
-import { cost } from "../../../../wire/src/internal/heap.ts"
+import { Account } from "../../../../base/src/memory.ts"
+import type { Timer, Timers } from "../../../../base/src/timers.ts"
+import { detach, randomHex } from "../../../../base/src/bytes.ts"
+import { cost } from "../../../../base/src/heap.ts"
 import type { Packet, Payload } from "./messages.ts"
 
 const tickMillis = 250

@@ -1,14 +1,21 @@
 // Where the rooms of one type are in a cluster. Nothing is copied: each node is asked about its own.
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import { weigh } from "../../../../core/src/internal/memory.ts"
-import type { Directory, Refusal, Search } from "../../../../rooms/src/internal/matchmaking/directory.ts"
-import type { LocalRooms } from "../../../../rooms/src/internal/matchmaking/local.ts"
-import { RatingQueue, type Ticket } from "../../../../rooms/src/internal/matchmaking/ratingQueue.ts"
-import { noMemory, Share } from "../../../../rooms/src/internal/room/allowance.ts"
-import type { SeatLink } from "../../../../rooms/src/internal/room/link.ts"
-import { nodeOfRoom, type Plan } from "../../../../rooms/src/internal/room/live.ts"
-import { roomError } from "../../../../rooms/src/internal/room/messages.ts"
+import { weigh } from "../../../../base/src/memory.ts"
+import {
+  type Directory,
+  type LocalRooms,
+  nodeOfRoom,
+  noMemory,
+  type Plan,
+  RatingQueue,
+  type Refusal,
+  roomError,
+  type Search,
+  type SeatLink,
+  Share,
+  type Ticket
+} from "../../../../rooms/src/seams.ts"
 import { noLease } from "./applicants.ts"
 import { refusalOf, unavailable } from "./failures.ts"
 import { Listings } from "./listings.ts"

@@ -1,8 +1,7 @@
 // Lets the rooms of a draining node finish.
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import type { LocalRooms } from "../../../../rooms/src/internal/matchmaking/local.ts"
-import type { LiveRoom } from "../../../../rooms/src/internal/room/live.ts"
+import type { LiveRoom, LocalRooms } from "../../../../rooms/src/seams.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 
 // For `onLeave` and the finalizers. Rooms that take longer are left to the shutdown.

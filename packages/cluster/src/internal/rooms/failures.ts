@@ -1,11 +1,11 @@
 // Typed errors on their way from one node to another.
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import type { Entry } from "../../../../core/src/internal/routeTable.ts"
-import { RoomError } from "../../../../rooms/src/internal/room/messages.ts"
+import type { Entry } from "../../../../core/src/seams.ts"
+import { RoomError } from "../../../../rooms/src/seams.ts"
 import { CallError, Disconnected, Timeout } from "../../../../wire/src/Errors.ts"
 import { messagePack } from "../../../../wire/src/Format.ts"
-import { BadData, type DataCodec } from "../../../../wire/src/internal/dataCodec.ts"
+import { BadData, type DataCodec } from "../../../../wire/src/seams.ts"
 import { type Failure, maxDepth, parser } from "./messages.ts"
 
 /** One of a route's own errors, as its Schema writes it. */

@@ -1,8 +1,8 @@
 // The settings of rooms on other nodes, held once for all of this node's seats in each.
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { weigh } from "../../../../core/src/internal/memory.ts"
-import { Share } from "../../../../rooms/src/internal/room/allowance.ts"
+import { weigh } from "../../../../base/src/memory.ts"
+import { Share } from "../../../../rooms/src/seams.ts"
 import { read } from "./failures.ts"
 import type { MessageOf } from "./messages.ts"
 import type { RoomType } from "./roomType.ts"

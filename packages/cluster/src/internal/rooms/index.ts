@@ -1,9 +1,7 @@
 // Rooms across nodes, and the draining of a node.
 import * as Effect from "effect/Effect"
-import { Hub } from "../../../../core/src/internal/hub.ts"
-import { beforeShutdown } from "../../../../core/src/internal/server/shutdown.ts"
-import { addReadinessCheck } from "../../../../node/src/internal/operations/extensions.ts"
-import { roomTypesOf } from "../../../../rooms/src/internal/matchmaking/local.ts"
+import { Readiness } from "../../../../operations/src/seams.ts"
+import { RoomTypes } from "../../../../rooms/src/seams.ts"
 import type { Feature } from "../clusterNode.ts"
 import { drainRooms } from "./drain.ts"
 import { RoomNode } from "./roomNode.ts"
@@ -11,7 +9,7 @@ import { RoomNode } from "./roomNode.ts"
 export const rooms: Feature = Effect.fnUntraced(function* (node) {
   const { backplane, hub } = node
   const home = new RoomNode(node)
-  const types = roomTypesOf(hub)
+  const types = hub.part(RoomTypes)
   let drainingSince: number | undefined
   const drain = Effect.suspend(() => {
     const since = (drainingSince ??= node.timers.now())
@@ -19,9 +17,8 @@ export const rooms: Feature = Effect.fnUntraced(function* (node) {
     return Effect.forEach(types.served, (local) => drainRooms(node, local, since), { concurrency: "unbounded" })
   })
 
-  types.onChange = () => home.span(types.served)
-  types.onChange()
-  beforeShutdown.set(hub, node.drain)
+  home.span(types.served)
+  yield* hub.beforeShutdown.extend(node.drain)
   const stops = [
     node.onDrain(Effect.asVoid(drain)),
     node.onLease(home.fence),
@@ -39,12 +36,10 @@ export const rooms: Feature = Effect.fnUntraced(function* (node) {
     Effect.sync(() => {
       home.peers.flush()
       for (const stop of stops) stop()
-      beforeShutdown.delete(hub)
-      types.onChange = undefined
       home.span(new Set())
       home.peers.useLease(undefined, "The server is shutting down")
     })
   )
-  const check = addReadinessCheck(() => (drainingSince === undefined ? undefined : "draining"))
-  yield* Effect.provideService(check, Hub, hub)
+  yield* types.onChange.extend(() => home.span(types.served))
+  yield* hub.part(Readiness).extend(() => (drainingSince === undefined ? undefined : "draining"))
 })

@@ -1,13 +1,16 @@
 // The cluster's list of the rooms of one type, and word of its changes.
 import * as Effect from "effect/Effect"
-import type { Timer } from "../../../../core/src/internal/timers.ts"
-import { Changes } from "../../../../rooms/src/internal/matchmaking/changes.ts"
-import type { Listings as List, Search } from "../../../../rooms/src/internal/matchmaking/directory.ts"
-import { Filter } from "../../../../rooms/src/internal/matchmaking/filter.ts"
-import type { LocalRooms } from "../../../../rooms/src/internal/matchmaking/local.ts"
-import type { LiveRoom } from "../../../../rooms/src/internal/room/live.ts"
+import { encodeText } from "../../../../base/src/bytes.ts"
+import type { Timer } from "../../../../base/src/timers.ts"
 import type * as Room from "../../../../rooms/src/Room.ts"
-import { encodeText } from "../../../../wire/src/internal/bytes.ts"
+import {
+  Changes,
+  Filter,
+  type Listings as List,
+  type LiveRoom,
+  type LocalRooms,
+  type Search
+} from "../../../../rooms/src/seams.ts"
 import { read, write } from "./failures.ts"
 import { type MessageOf, parseListed } from "./messages.ts"
 import type { Peer, Served } from "./peer.ts"

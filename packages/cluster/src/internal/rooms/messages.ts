@@ -1,7 +1,7 @@
 // What nodes say to each other about rooms. A room's own values are bytes here, written by its own Schemas.
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
-import { Left } from "../../../../rooms/src/internal/room/messages.ts"
+import { Left } from "../../../../rooms/src/seams.ts"
 import { messagePack } from "../../../../wire/src/Format.ts"
 
 const { Array: List, Boolean: Flag, Int, NullOr, String: Text, Struct, Uint8Array: Bytes } = Schema

@@ -3,8 +3,8 @@ import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
-import { system } from "../../../../core/src/internal/server/logging.ts"
-import { detach } from "../../../../wire/src/internal/bytes.ts"
+import { detach } from "../../../../base/src/bytes.ts"
+import { system } from "../../../../base/src/logging.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { CatchUp } from "./catchUp.ts"
 import { Channel, type ChannelOwner } from "./channel.ts"
@@ -15,9 +15,9 @@ import {
   type Message,
   pack,
   type Packet,
-  type Payload,
   parseEnvelope,
   parseMessage,
+  type Payload,
   unpack
 } from "./messages.ts"
 import type { RemotePlace } from "./remotePlace.ts"

@@ -1,9 +1,9 @@
 // A place in a room of another node, as the session that has it sees it.
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
-import { system } from "../../../../core/src/internal/server/logging.ts"
-import type { Place, SeatLink } from "../../../../rooms/src/internal/room/link.ts"
+import { system } from "../../../../base/src/logging.ts"
 import type * as Room from "../../../../rooms/src/Room.ts"
+import type { Place, SeatLink } from "../../../../rooms/src/seams.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import { type Fault, read, readErrors, readOutcome, write, writeOutcome } from "./failures.ts"
 import type { MessageOf } from "./messages.ts"
@@ -74,7 +74,7 @@ export class RemotePlace implements Place {
       const { link } = this
       return this.inOrder(
         Effect.flatMap(this.type.readPush(entry, data), (push) =>
-          link.session === undefined ? Effect.void : push(link.session)
+          link.session === undefined ? Effect.void : push.to(link.session)
         ),
         data.length
       )
@@ -115,7 +115,7 @@ export class RemotePlace implements Place {
     const { lastPush } = this
     const isFree = lastPush === undefined || lastPush.pollUnsafe() !== undefined
     const logged = Effect.catchCause(send, (cause) => system(Effect.logError("A room's push failed", cause)))
-    const memory = this.link.session?.memory
+    const memory = this.link.session?.endpoint.memory
     this.waitingPushes++
     memory?.add(size + pushOverhead)
     this.lastPush = Effect.runForkWith(this.type.kind.context)(

@@ -2,13 +2,18 @@
 import * as Deferred from "effect/Deferred"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import { weigh } from "../../../../core/src/internal/memory.ts"
-import type { Entry } from "../../../../core/src/internal/routeTable.ts"
+import { weigh } from "../../../../base/src/memory.ts"
+import type { Entry } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
-import type { Place, SeatLink } from "../../../../rooms/src/internal/room/link.ts"
-import { roomError } from "../../../../rooms/src/internal/room/messages.ts"
-import { isSnapshot, maxStateSize, stateTooLarge } from "../../../../rooms/src/internal/room/stateMessages.ts"
 import type * as Room from "../../../../rooms/src/Room.ts"
+import {
+  isSnapshot,
+  maxStateSize,
+  type Place,
+  roomError,
+  type SeatLink,
+  stateTooLarge
+} from "../../../../rooms/src/seams.ts"
 import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import { type Fault, read, readOutcome, write, writeErrors, writeOutcome } from "./failures.ts"
 import type { Applicant, MessageOf } from "./messages.ts"

@@ -1,10 +1,7 @@
 // This node's part in the cluster's rooms: the types it serves, and its right to run them.
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { inMemory } from "../../../../rooms/src/internal/matchmaking/memory.ts"
-import { type LocalRooms, roomsOf } from "../../../../rooms/src/internal/matchmaking/local.ts"
-import { roomError } from "../../../../rooms/src/internal/room/messages.ts"
-import { notSeated } from "../../../../rooms/src/internal/room/occupant.ts"
+import { inMemory, type LocalRooms, notSeated, roomError, roomsOf } from "../../../../rooms/src/seams.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { Applicants } from "./applicants.ts"
 import { ClusterDirectory } from "./directory.ts"

@@ -1,16 +1,13 @@
 // A type of room as nodes name it, and its values as they cross between them.
 import * as Effect from "effect/Effect"
-import { type Entry, tableOf } from "../../../../core/src/internal/routeTable.ts"
-import { sharedPush } from "../../../../core/src/internal/server/broadcast.ts"
-import type { Kind } from "../../../../rooms/src/internal/room/kind.ts"
-import type { SeatLink } from "../../../../rooms/src/internal/room/link.ts"
-import type { Plan } from "../../../../rooms/src/internal/room/live.ts"
+import { Broadcast, type Entry, tableOf } from "../../../../core/src/seams.ts"
+import type { Kind, Plan, SeatLink } from "../../../../rooms/src/seams.ts"
 import type { CallError } from "../../../../wire/src/Errors.ts"
-import { DataCodec } from "../../../../wire/src/internal/dataCodec.ts"
+import { DataCodec } from "../../../../wire/src/seams.ts"
 import { read, write } from "./failures.ts"
 import type { Applicant, WirePlan } from "./messages.ts"
 
-type Push = Effect.Effect<ReturnType<typeof sharedPush>, CallError>
+type Push = Effect.Effect<Broadcast, CallError>
 
 export class RoomType {
   readonly kind: Kind
@@ -45,7 +42,7 @@ export class RoomType {
     const last = this.lastPush
     if (last?.entry === entry && Buffer.compare(last.data, data) === 0) return last.push
     if (last === undefined) queueMicrotask(() => (this.lastPush = undefined))
-    const push = Effect.mapEager(read(entry.payload, data), (value) => sharedPush(entry, value))
+    const push = Effect.mapEager(read(entry.payload, data), (value) => new Broadcast(entry, value))
     this.lastPush = { entry, data, push }
     return push
   }

@@ -2,11 +2,9 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { call, subscribe } from "../../../../client/src/internal/effectFacade.ts"
-import type { Supervisor } from "../../../../client/src/internal/supervisor.ts"
+import { call, subscribe, type Supervisor } from "../../../../client/src/seams.ts"
 import type * as Contract from "../../../../core/src/Contract.ts"
-import { defaultLimits } from "../../../../core/src/internal/limits.ts"
-import { type Entry, routeMembers } from "../../../../core/src/internal/routeTable.ts"
+import { defaultLimits, type Entry, routeMembers } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import { CallError, Disconnected, Timeout } from "../../../../wire/src/Errors.ts"
 import { type Cluster, clusterNode } from "../tag.ts"
@@ -83,10 +81,8 @@ export const makeCaller = Effect.fnUntraced(function* (
       : connected(key, entry, own?.timeout, (client) => call(client, entry, value, own))
 
   // A `then` would make a Promise take the client for another Promise.
-  const members = routeMembers<string | undefined>(
-    contract.server,
-    () => true,
-    (key, entry) => (entry.name === "then" ? undefined : method(key, entry))
+  const members = routeMembers<string | undefined>(contract.server, "all", (key, entry) =>
+    entry.name === "then" ? undefined : method(key, entry)
   )
   const clientFor = (key: string | undefined): never => Object.assign(members(key), { [keyed]: clientFor })
   return clientFor(undefined)

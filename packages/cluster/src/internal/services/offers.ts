@@ -2,10 +2,10 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
+import { randomHex } from "../../../../base/src/bytes.ts"
 import type * as Contract from "../../../../core/src/Contract.ts"
-import type { HostAcceptor } from "../../../../core/src/internal/server/start.ts"
+import { hostOf } from "../../../../core/src/seams.ts"
 import type { Transport } from "../../../../core/src/Transport.ts"
-import { randomHex } from "../../../../wire/src/internal/bytes.ts"
 import type { Path } from "../backplane.ts"
 import type { ClusterNode, NodeRecord } from "../clusterNode.ts"
 import { listenTunnels } from "../tunnel/index.ts"
@@ -28,7 +28,7 @@ export const subjectOf = (instance: string): Path => ["service", instance]
 
 export const serviceTransport = (node: ClusterNode): Transport => ({
   listen: Effect.fnUntraced(function* (acceptor) {
-    const { name, versions } = (acceptor as HostAcceptor).host.contract
+    const { name, versions } = hostOf(acceptor).contract
     const offer: Offer = { id: `${node.hub.node}-${randomHex(4)}`, name, parts: [...versions] }
     const offers = offered.get(node) ?? new Set()
     offered.set(node, offers)

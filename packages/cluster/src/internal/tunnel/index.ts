@@ -1,6 +1,6 @@
 // An ordered byte pipe between two nodes. It delivers all that was written, in order, or ends with Lost.
 import * as Effect from "effect/Effect"
-import type { Socket } from "../../../../core/src/internal/socket.ts"
+import type { Socket } from "../../../../core/src/Transport.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 import type { Path } from "../backplane.ts"
 import type { ClusterNode } from "../clusterNode.ts"

@@ -1,6 +1,6 @@
 // What goes between the two ends of a tunnel: an opening in JSON, then messages with a fixed header.
 import * as Schema from "effect/Schema"
-import { concat, encodeText, view } from "../../../../wire/src/internal/bytes.ts"
+import { concat, encodeText, view } from "../../../../base/src/bytes.ts"
 import { jsonReader } from "../json.ts"
 
 /** A kind that is not known takes its number, and is skipped. */

@@ -1,5 +1,5 @@
-import type { Timer } from "../../../../core/src/internal/timers.ts"
-import { randomHex } from "../../../../wire/src/internal/bytes.ts"
+import type { Timer } from "../../../../base/src/timers.ts"
+import { randomHex } from "../../../../base/src/bytes.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { type End, headerSize, idOf, Kind, message, stamp } from "./messages.ts"
 import { inboxOf, TunnelSocket } from "./socket.ts"

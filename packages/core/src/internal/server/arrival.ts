@@ -1,24 +1,26 @@
-import * as Cause from "effect/Cause"
+import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import type * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
+import type { Timer } from "../../../../base/src/timers.ts"
 import { Disconnected, Refused } from "../../../../wire/src/Errors.ts"
 import type { Identity } from "../../Authenticator.ts"
-import type { Agreement, ServerLink, Wire } from "../../Protocol.ts"
+import type { Agreement, Link, ServerLink, Wire } from "../../Protocol.ts"
 import type { Peer } from "../../Transport.ts"
-import { type Connection, peerClosed } from "../connection.ts"
-import type { NativeServerLink, SessionAnswer, SessionOffer } from "../shardy/native.ts"
-import { refusal } from "../shardy/handshake.ts"
-import type { Timer } from "../timers.ts"
-import { MovableConnection } from "./handover.ts"
+import { Connection, type ConnectionOwner, type Farewell } from "../protocol/connection.ts"
+import { DeclaredControl, refusal, type Rhythm } from "../protocol/control.ts"
+import type { NativeServerLink, SessionAnswer, SessionOffer } from "../session/offer.ts"
+import { forgetHeaders, inletOf, type Socket } from "../transport/socket.ts"
+import { splice } from "../transport/splice.ts"
+import type { Entrance } from "./elsewhere.ts"
 import type { Host } from "./host.ts"
-import { newToken, Ticket } from "./resume.ts"
+import { ResumeKey } from "./resumeKey.ts"
 import { ServerSession } from "./session.ts"
-import { system } from "./logging.ts"
-import { abandon, bindOnArrival } from "./users.ts"
 
 // A timer this late was held up by a stall of our own, during which the peer could not be heard.
 const stallMillis = 250
+
+// Until a handshake settles it, only silence is checked.
+const handshakeRhythm: Rhythm = { timeout: "pulse" }
 
 // A cut, not a kick: the client tries again, and then starts afresh on the node where it lands.
 const cannotResume = () => new Disconnected({ reason: "Lost", message: "The session cannot be resumed" })
@@ -27,98 +29,111 @@ const cannotResume = () => new Disconnected({ reason: "Lost", message: "The sess
 const tryAgain = () => new Disconnected({ reason: "Overloaded", message: "The server could not finish the handshake" })
 
 /** A connection from its accept to its session. */
-class Arrival {
+class Arrival implements ConnectionOwner {
+  readonly id: string
+  readonly peer: Peer
+  readonly connection: Connection
   private readonly host: Host
-  private readonly connection: Connection
-  private readonly id: string
+  private readonly wire: Wire
+  private readonly entrance: Entrance
   private identity: Identity<unknown> | undefined = undefined
   private offer: SessionOffer | undefined = undefined
   private claimed: ServerSession | undefined = undefined
-  private token: string | undefined = undefined
+  private key: ResumeKey | undefined = undefined
   private deadline: Timer | undefined = undefined
+  private isLate = false
 
-  constructor(host: Host, connection: Connection, id: string) {
+  constructor(host: Host, wire: Wire, socket: Socket, entrance: Entrance, onReleased: () => void) {
     this.host = host
-    this.connection = connection
-    this.id = id
+    this.wire = wire
+    this.entrance = entrance
+    this.id = entrance.forwarded?.id ?? host.hub.nextId()
+    this.peer = entrance.peer ?? socket.peer
+    const control = entrance.forwarded?.control ?? new DeclaredControl(wire, handshakeRhythm)
+    this.connection = new Connection(host.engine, socket, { wire, control, owner: this, onReleased })
   }
 
-  /** Yields the work of the rest of the connection's life, so that nothing of the handshake stays in memory. */
-  run(wire: Wire): Effect.Effect<Effect.Effect<void, Disconnected>, unknown, Scope.Scope> {
-    const { host, connection } = this
-    const handshake = Effect.gen({ self: this }, function* () {
-      this.setDeadline(host.engine.bounds.handshakeTimeout)
-      const base = yield* connection.open()
-      yield* host.hooks.guard("onConnect", base.peer) ?? Effect.void
-      const link: ServerLink & NativeServerLink = {
-        ...base,
-        authenticate: (token) => this.authenticate(token, base.peer),
-        goNative: (offer) => {
-          connection.native = true
-          this.offer = offer
-        },
-        answer: (offer) => Effect.suspend(() => this.answerOrRelay(offer))
-      }
-      const agreement = yield* wire.accept(link)
-      this.takeHeard()
-      if (this.claimed === undefined && this.isRelayed) return yield* cannotResume()
-      if (this.identity === undefined) yield* link.authenticate(undefined)
-      if (host.phase !== "ready") return yield* new Disconnected({ reason: "ServerDown" })
-      const { remoteAddress, localAddress, certificate } = base.peer
-      connection.socket.peer = { remoteAddress, localAddress, certificate }
-      const session = yield* this.claimed === undefined ? this.beginSession(agreement, wire) : this.resume(this.claimed)
-      return session.serve(connection, agreement)
+  /** Yields the work of the rest of the connection's life. */
+  handshake(base: Link): Effect.Effect<Effect.Effect<void, Disconnected>, unknown, Scope.Scope> {
+    const { host, connection, peer } = this
+    const link: ServerLink & NativeServerLink = {
+      ...base,
+      peer,
+      authenticate: (token) => this.authenticate(token),
+      offered: (offer, control) => {
+        this.offer = offer
+        connection.choose(control)
+      },
+      answer: (offer) => Effect.suspend(() => this.answerOrRelay(offer))
+    }
+    const steps = Effect.gen({ self: this }, function* () {
+      this.setDeadline()
+      if (host.hub.handover.current !== undefined && !this.entrance.resumeOnly) connection.record()
+      yield* host.hooks.guard("onConnect", peer) ?? Effect.void
+      const agreement = yield* this.wire.accept(link)
+      if (this.claimed === undefined && this.entrance.resumeOnly) return yield* cannotResume()
+      if (this.identity === undefined && !this.entrance.forwarded) yield* this.authenticate(undefined)
+      if (!host.isAccepting) return yield* new Disconnected({ reason: "ServerDown" })
+      forgetHeaders(connection.socket)
+      const session = yield* this.claimed === undefined ? this.beginSession(agreement) : this.resume(this.claimed)
+      host.engine.timers.cancel(this.deadline)
+      return session.endpoint.serve(connection, agreement)
     })
-    return Effect.ensuring(
-      handshake,
-      Effect.sync(() => host.engine.timers.cancel(this.deadline))
-    )
+    return Effect.mapError(steps, (error) => (error instanceof Refused ? refusal(error) : error))
   }
 
-  private setDeadline(millis: number, extended = false): void {
-    const { timers, stats } = this.host.engine
-    this.deadline = timers.after(millis, (lateness) => {
-      if (lateness > stallMillis && !extended) return this.setDeadline(millis, true)
+  connectionEnded({ wentSilent }: Connection, given: Disconnected, defect: Cause.Cause<unknown> | undefined): Farewell {
+    const { host } = this
+    const why = defect === undefined ? given : tryAgain()
+    host.engine.timers.cancel(this.deadline)
+    if (defect !== undefined) host.log.died(this, defect)
+    host.closed(this, why)
+    // A native client takes a kick as final, and a slow handshake should be tried again, so it is only cut.
+    const isSlow = this.isLate || wentSilent
+    return { why, tell: why.reason !== "Closed" && !(isSlow && this.offer !== undefined) }
+  }
+
+  private get client(): Peer {
+    const { remoteAddress, localAddress, certificate } = this.peer
+    return this.entrance.peer ? { remoteAddress, localAddress, certificate } : this.connection.socket.peer
+  }
+
+  private setDeadline(extended = false): void {
+    const { timers, stats, bounds } = this.host.engine
+    this.deadline = timers.after(bounds.handshakeTimeout, (lateness) => {
+      if (lateness > stallMillis && !extended) return this.setDeadline(true)
       stats.hit("handshakeTimeout")
-      this.connection.giveUpHandshake(new Disconnected({ reason: "Handshake", message: "The handshake took too long" }))
+      this.isLate = true
+      this.connection.close(new Disconnected({ reason: "Handshake", message: "The handshake took too long" }))
     })
   }
 
-  private authenticate(token: string | undefined, peer: Peer): Effect.Effect<void, Disconnected> {
-    return Effect.mapBoth(this.host.authenticate(token, peer), {
+  private authenticate(token: string | undefined): Effect.Effect<void, Disconnected> {
+    const claim = this.offer?.claim
+    return Effect.mapBoth(this.host.authenticate(token, this.peer), {
       // A token's source may keep the old one for a moment longer than this clock does.
-      onFailure: (refused) =>
-        refusal(this.followsExpiry ? new Refused({ message: refused.message, retry: true }) : refused),
+      onFailure: ({ message, retry }) =>
+        refusal({ message, retry: retry || (claim && this.host.resumes.keyFor(claim)?.awaitsToken) }),
       onSuccess: (identity) => void (this.identity = identity)
     })
-  }
-
-  private get followsExpiry(): boolean {
-    const claim = this.offer?.claim
-    const ticket = claim && this.host.resumes.ticketFor(claim)
-    return ticket?.isExpired === true && ticket.grace !== undefined
-  }
-
-  private get isRelayed(): boolean {
-    return this.host.hub.handover?.relayed.has(this.connection.socket) === true
-  }
-
-  private takeHeard(): Array<Uint8Array> | undefined {
-    return this.connection instanceof MovableConnection ? this.connection.takeHeard() : undefined
   }
 
   /** By now the peer has passed this listener's limits, hooks, Validator and Authenticator. */
   private answerOrRelay(offer: SessionOffer): Effect.Effect<SessionAnswer, Disconnected> {
     const { host, connection } = this
-    const { handover, node } = host.hub
-    const heard = this.takeHeard()
-    const claim = offer.resumable && !this.isRelayed ? offer.claim : undefined
-    if (!handover || !heard || !claim || claim.session.startsWith(`${node}-`)) return this.answer(offer)
-    return Effect.flatMap(handover.find(host, claim), (relay) => {
-      if (relay === undefined) return this.answer(offer)
-      host.engine.timers.cancel(this.deadline)
-      if (connection instanceof MovableConnection) connection.handOver()
-      return relay(connection.socket, heard.splice(0))
+    const { timers, bounds } = host.engine
+    const handover = host.hub.handover.current
+    const heard = connection.takeRecording()
+    const claim = offer.resumable ? offer.claim : undefined
+    if (!handover || !heard || !claim || claim.session.startsWith(`${host.hub.node}-`)) return this.answer(offer)
+    return Effect.flatMap(handover.open(host, claim, this.peer), (tunnel) => {
+      if (tunnel === undefined) return this.answer(offer)
+      // From here on the other node speaks on this socket, so this one sends no kick and keeps no pulse.
+      timers.cancel(this.deadline)
+      connection.choose(undefined)
+      forgetHeaders(connection.socket)
+      tunnel.write(heard.splice(0), true)
+      return splice(connection.socket, tunnel, timers, bounds.closeTimeout)
     })
   }
 
@@ -126,78 +141,68 @@ class Arrival {
     const { engine, resumes, options } = this.host
     const grace = Math.ceil(Math.min(engine.bounds.resumeGrace, Number.MAX_SAFE_INTEGER))
     const resumable = offer.resumable && grace > 0
-    const claimed =
-      resumable && offer.claim ? resumes.claim(offer.claim, (old) => old.accepts(this.identity!)) : undefined
-    if (claimed instanceof Disconnected) return Effect.fail(claimed)
-    if (claimed === undefined && this.isRelayed) return Effect.fail(cannotResume())
+    const claimed = resumable && offer.claim ? resumes.claim(offer.claim, this.identity!) : undefined
+    if (claimed instanceof Disconnected) return claimed
+    if (claimed === undefined && this.entrance.resumeOnly) return cannotResume()
     this.claimed = claimed
-    this.token = claimed?.ticket?.offered ?? (resumable ? newToken() : undefined)
-    const received = claimed?.outbox.ledger?.received ?? 0
+    this.key = claimed?.key ?? (resumable ? new ResumeKey(this.wire) : undefined)
+    const received = claimed?.endpoint.outbox.ledger?.received ?? 0
     return Effect.succeed({
       session: claimed?.id ?? this.id,
       maxMessageSize: engine.bounds.maxMessageSize,
       tracing: options.tracing,
-      resume:
-        this.token === undefined ? undefined : { token: this.token, grace, resumed: claimed !== undefined, received }
+      resume: this.key && { token: this.key.latest, grace, resumed: claimed !== undefined, received }
     })
   }
 
-  private beginSession({ codec }: Agreement, wire: Wire): Effect.Effect<ServerSession, Disconnected> {
-    const { host, connection, offer, token } = this
-    const identity = this.identity!
-    const session = new ServerSession(host, this.id, connection.socket.peer, {
+  private beginSession({ codec }: Agreement): Effect.Effect<ServerSession, Disconnected> {
+    const { host, offer, key, identity } = this
+    const { forwarded } = this.entrance
+    const native = offer !== undefined
+    const terms = forwarded?.terms ?? {
       codec,
-      native: offer !== undefined,
-      resumable: token !== undefined,
-      peerMaxMessageSize: offer?.maxMessageSize ?? Infinity,
-      tracing: offer !== undefined && host.options.tracing
+      native,
+      resumable: key !== undefined,
+      peerMaxMessageSize: offer?.maxMessageSize,
+      tracing: native && host.options.tracing
+    }
+    const session = new ServerSession(host, this.id, this.client, terms, { key, renews: offer?.renews, forwarded })
+    const bound = identity?.userId === undefined ? Effect.void : session.bind(identity.userId)
+    const begun = Effect.matchEffect(bound, {
+      onFailure: ({ reason, message }) => refusal({ message, retry: reason === "unavailable" }),
+      onSuccess: () => {
+        // In a cluster a bind waits, and meanwhile the server may begin to stop or another login may win.
+        const why = host.isAccepting
+          ? (session.ended ?? forwarded?.begin(session))
+          : new Disconnected({ reason: "ServerDown" })
+        return why ?? Effect.sync(() => (session.begin(this.connection, identity), session))
+      }
     })
-    const bound = identity.userId === undefined ? Effect.void : bindOnArrival(session, identity.userId)
-    return Effect.onError(
-      Effect.map(bound, () => {
-        if (token !== undefined) session.ticket = new Ticket(token, wire)
-        session.renews = offer?.renews === true
-        session.attach(connection, 0)
-        if (session.native) session.outbox.beat("answer")
-        session.identify(identity)
-        session.begin()
-        return session
-      }),
-      () => Effect.sync(() => abandon(session))
-    )
+    // A session that never began will never end.
+    return Effect.onError(begun, () => Effect.sync(() => host.sessions.has(session) || host.hub.users.unbind(session)))
   }
 
   private resume(session: ServerSession): Effect.Effect<ServerSession, Disconnected> {
-    const overtaken = this.host.resumes.complete(session, this.offer!.claim!, this.connection)
-    if (overtaken !== undefined) return Effect.fail(overtaken)
-    session.outbox.beat("answer")
+    const overtaken = this.host.resumes.complete(session, this.offer!.claim!, this.connection, this.client)
+    if (overtaken !== undefined) return overtaken
     session.identify(this.identity!)
     return Effect.succeed(session)
   }
 }
 
-const reasonOf = (exit: Exit.Exit<void, unknown>): Disconnected | undefined => {
-  if (exit._tag === "Success") return peerClosed()
-  const error = Cause.squash(exit.cause)
-  return error instanceof Disconnected ? error : error instanceof Refused ? refusal(error) : undefined
-}
-
-/** The Fiber of one connection. However it ends, the socket is closed and the session is told. */
-export const serveConnection = (host: Host, wire: Wire, connection: Connection): Effect.Effect<void, unknown> => {
-  const id = host.hub.nextId()
-  const settle = (exit: Exit.Exit<void, unknown>) => {
-    const known = connection.closing ?? reasonOf(exit)
-    const why = known ?? (connection.endpoint === undefined ? tryAgain() : new Disconnected({ reason: "Unknown" }))
-    const subject = { id, peer: connection.socket.peer }
-    if (known === undefined && exit._tag === "Failure" && host.mayLogDefect())
-      host.log(subject, system(Effect.logError("A connection failed", exit.cause)))
-    if (connection.endpoint !== undefined) connection.endpoint.connectionEnded(connection, why, "input")
-    else {
-      connection.close(why, why.reason !== "Closed")
-      host.closed(subject, why)
-    }
-    return undefined
+/** Gives a socket its connection and that connection its Fiber, which ends at once if the server has no room. */
+export const arrive = (host: Host, wire: Wire, socket: Socket, entrance: Entrance): void => {
+  if (inletOf(socket).isClosed) return
+  const { admission, engine } = host
+  const peer = entrance.peer ?? socket.peer
+  // A forwarded client counts under its id: the other node has already held its address to its share.
+  const address = entrance.forwarded?.id ?? peer.remoteAddress.host
+  const why = host.isAccepting ? admission.enter(address) : new Disconnected({ reason: "ServerDown" })
+  if (why !== undefined && (host.phase === "closed" || !admission.turnAway())) {
+    host.closed({ id: host.hub.nextId(), peer }, why)
+    return socket.destroy()
   }
-  const life = Effect.flatten(Effect.suspend(() => new Arrival(host, connection, id).run(wire)))
-  return Effect.scoped(Effect.onExitPrimitive(life, settle))
+  const arrival = new Arrival(host, wire, socket, entrance, admission.leaver(why ? undefined : address))
+  const handshake = (link: Link) => why ?? arrival.handshake(link)
+  host.track(Effect.runForkWith(engine.connectionContext)(arrival.connection.run(handshake)))
 }

@@ -4,7 +4,7 @@ import * as Layer from "effect/Layer"
 import type { Authenticate } from "../../Authenticator.ts"
 import type * as Contract from "../../Contract.ts"
 import { withHub } from "../hub.ts"
-import { expectEffect } from "../returned.ts"
+import { expectEffect } from "../../../../base/src/returned.ts"
 
 export class CurrentAuthenticator extends Context.Service<
   CurrentAuthenticator,

@@ -1,7 +1,7 @@
 import * as SchemaJITCompiler from "effect/schema/SchemaJITCompiler"
 import * as SchemaAST from "effect/SchemaAST"
 import type * as Contract from "../../Contract.ts"
-import { tableOf } from "../routeTable.ts"
+import { tableOf } from "../routes/routeTable.ts"
 
 /**
  * Has Effect generate code for the contract's Schemas, and for no others. Where code generation is forbidden it keeps

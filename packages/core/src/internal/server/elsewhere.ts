@@ -1,10 +1,16 @@
-// What groups and users ask of the other nodes. A cluster sets it on the Hub, and core knows no more of clusters.
+// What groups, users and resumes ask of the other nodes. Core knows no more of clusters than these extension points.
 import type * as Effect from "effect/Effect"
-import type { CallError } from "../../../../wire/src/Errors.ts"
+import type { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import type * as Contract from "../../Contract.ts"
-import type { Member } from "../../Groups.ts"
+import type { Member } from "./memberInfo.ts"
 import type { KickReason } from "../../Session.ts"
-import type { Entry } from "../routeTable.ts"
+import type { Peer } from "../../Transport.ts"
+import type { Terms } from "../commander/party.ts"
+import type { Control } from "../protocol/control.ts"
+import type { Entry } from "../routes/routeTable.ts"
+import { Claim } from "../session/offer.ts"
+import type { Socket } from "../transport/socket.ts"
+import type { Host } from "./host.ts"
 import type { ServerSession } from "./session.ts"
 
 /** A member's state before and after. It is absent on one side of a join or a leave. */
@@ -47,4 +53,28 @@ export interface UsersElsewhere {
     message: string | undefined
   ) => Effect.Effect<void, CallError>
   readonly isOnline: (contract: Contract.Any, userId: string) => Effect.Effect<boolean, CallError>
+}
+
+export interface Handover {
+  /** A socket to the node that has the session. Undefined if none has, and a failure if that cannot be known now. */
+  readonly open: (host: Host, claim: Claim, peer: Peer) => Effect.Effect<Socket | undefined, Disconnected>
+}
+
+/** A client that another node holds, and has let in. That node decides who it is. */
+export interface Forwarded {
+  readonly id: string
+  readonly terms: Terms
+  readonly control: Control
+  /** Runs before any hook or handler of the session. A reason ends it there. */
+  readonly begin: (session: ServerSession) => Disconnected | undefined
+  readonly bind: (session: ServerSession, userId: string) => Effect.Effect<void, CallError>
+}
+
+/** For a socket that comes from another node. */
+export interface Entrance {
+  /** The client behind it. */
+  readonly peer?: Peer | undefined
+  /** It may resume a session, and never begin one. */
+  readonly resumeOnly?: boolean | undefined
+  readonly forwarded?: Forwarded | undefined
 }

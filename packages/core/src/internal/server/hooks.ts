@@ -3,10 +3,10 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as References from "effect/References"
 import * as Scope from "effect/Scope"
+import { quoted, system } from "../../../../base/src/logging.ts"
+import { expectEffect } from "../../../../base/src/returned.ts"
 import type { Hooks } from "../../Lifecycle.ts"
 import { build, Contribution } from "../contribution.ts"
-import { expectEffect } from "../returned.ts"
-import { quoted, system } from "./logging.ts"
 
 const orders = ["before", "own", "after"] as const
 

@@ -1,6 +1,15 @@
 import * as Schema from "effect/Schema"
-import { BadData, DataCodec } from "../../../../wire/src/internal/dataCodec.ts"
-import type { Member } from "../../Groups.ts"
+import { BadData, DataCodec } from "../../../../wire/src/seams.ts"
+
+/** One session in a group. */
+export interface Member<Info = void> {
+  /** The session's id. */
+  readonly id: string
+  /** The user it was bound to when it joined. */
+  readonly userId: string | undefined
+  /** What it joined with. */
+  readonly info: Info
+}
 
 /** Takes a member's `info` to JSON and back. */
 export interface InfoCodec<Info> {

@@ -3,9 +3,9 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type * as Contract from "../../Contract.ts"
 import type { Inbound, Message, Options, Outbound } from "../../Middleware.ts"
-import { ContractError } from "../contract.ts"
+import { ContractError } from "../routes/contract.ts"
 import { build, type Buildable, Contribution } from "../contribution.ts"
-import { expectEffect } from "../returned.ts"
+import { expectEffect } from "../../../../base/src/returned.ts"
 
 interface Scoped<M> {
   readonly middleware: M

@@ -6,48 +6,53 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as References from "effect/References"
 import * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import { quoted, system } from "../../../../base/src/logging.ts"
 import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import type { Payload } from "../../../../wire/src/Payload.ts"
+import { BadData } from "../../../../wire/src/seams.ts"
 import type { Identity } from "../../Authenticator.ts"
 import type * as Contract from "../../Contract.ts"
-import type { Key, KickReason, Session } from "../../Session.ts"
+import type { CallOptions, Key, KickReason, Session } from "../../Session.ts"
 import type { Address, Peer } from "../../Transport.ts"
-import type { Connection } from "../connection.ts"
-import { Endpoint, type Terms } from "../endpoint.ts"
-import { bytesOf, type Frame } from "../frames.ts"
-import type { Entry } from "../routeTable.ts"
-import { isKick } from "../shardy/control.ts"
-import type { Binding } from "../task.ts"
+import type { Bindings, Work } from "../commander/bindings.ts"
+import type { Terms } from "../commander/party.ts"
+import type { Connection, Farewell } from "../protocol/connection.ts"
+import { kickForm } from "../protocol/control.ts"
+import type { Frame } from "../protocol/frames.ts"
+import type { Entry } from "../routes/routeTable.ts"
+import { Endpoint, type EndpointOwner } from "../session/endpoint.ts"
+import type { Forwarded } from "./elsewhere.ts"
 import { Expiry } from "./expiry.ts"
-import { type Group, leave } from "./group.ts"
 import type { Host } from "./host.ts"
-import { logAnnotations, quoted, system } from "./logging.ts"
-import type { Ticket } from "./resume.ts"
-import { bind, unbind } from "./users.ts"
+import type { ResumeKey } from "./resumeKey.ts"
+import { logAnnotations } from "./serverLog.ts"
 
-/** A session's link to a back end. */
-export interface Relay extends Endpoint {
-  /** The principal or the user has changed. */
-  identityChanged(): void
+/** How a session came to be. */
+interface Origin {
+  readonly key: ResumeKey | undefined
+  /** Whether the client can get itself a new token. */
+  readonly renews: boolean | undefined
+  readonly forwarded: Forwarded | undefined
 }
 
+const peerLeft = ({ reason }: Disconnected) => reason === "Closed" || reason === "Lost"
+
 /** The server's end of a session, and the object that handlers get. */
-export class ServerSession extends Endpoint {
+export class ServerSession implements EndpointOwner {
   readonly id: string
   readonly host: Host
+  readonly endpoint: Endpoint
+  readonly key: ResumeKey | undefined
+  readonly renews: boolean
   peer: Peer
   principal: unknown = undefined
   userId: string | undefined = undefined
-  /** With the memory that each membership takes. */
-  groups: Map<Group, number> | undefined = undefined
-  ticket: Ticket | undefined = undefined
-  /** Whether the client can get itself a new token. */
-  renews = false
-  /** By what each forwards. */
-  relays: Map<object, Relay> | undefined = undefined
+  /** Whether it was the service that ended it. */
+  wasKicked = false
+  private readonly forwarded: Forwarded | undefined
   /** Whom the last token named. `bind` may have changed `userId` since. */
   private tokenUserId: string | undefined = undefined
-  private began = false
   private ownScope: Scope.Closeable | undefined = undefined
   private state: Map<unknown, unknown> | undefined = undefined
   private expiry: Expiry | undefined = undefined
@@ -55,16 +60,40 @@ export class ServerSession extends Endpoint {
   private baseContext: Context.Context<never> | undefined = undefined
   private context: Context.Context<never> | undefined = undefined
 
-  constructor(host: Host, id: string, peer: Peer, terms: Terms) {
-    super(host.engine, terms)
+  constructor(host: Host, id: string, peer: Peer, terms: Terms, { key, renews, forwarded }: Origin) {
     this.host = host
     this.id = id
     this.peer = peer
+    this.endpoint = new Endpoint(host.engine, this, terms)
+    this.key = key
+    this.renews = renews === true
+    this.forwarded = forwarded
   }
 
   /** Routes are typed by the contract of whoever holds the session. */
   typed<C extends Contract.Any>(): Session<C> {
     return this as unknown as Session<C>
+  }
+
+  get ended(): Disconnected | undefined {
+    return this.endpoint.ended
+  }
+
+  get native(): boolean {
+    return this.endpoint.native
+  }
+
+  get isConnected(): boolean {
+    return this.endpoint.connection !== undefined
+  }
+
+  /** Its client's own session is on another node, so this one is no second login, and what goes to its user skips it. */
+  get isForwarded(): boolean {
+    return this.forwarded !== undefined
+  }
+
+  get bindings(): Bindings {
+    return this.host.bindings
   }
 
   get remoteAddress(): Address {
@@ -105,28 +134,39 @@ export class ServerSession extends Endpoint {
   }
 
   bind(userId: string): Effect.Effect<void, CallError> {
-    // However it ends: in a cluster a bind may be interrupted after it has taken effect.
-    const tellRelays = Effect.sync(() => this.relays?.forEach((relay) => relay.identityChanged()))
-    return Effect.ensuring(bind(this, userId), tellRelays)
+    if (this.forwarded !== undefined) return this.forwarded.bind(this, userId)
+    return this.host.hub.users.bind(this, userId, () => {
+      this.userId = userId
+      this.identityChanged()
+    })
   }
 
   kick(reason: KickReason = "Normal", message?: string): Effect.Effect<void> {
     return Effect.sync(() => {
+      this.wasKicked = true
       this.end(new Disconnected({ reason, message }))
       // If the peer had already left, its last commands are still queued, and a kick must stop those too.
-      this.dispatcher?.stop()
+      this.endpoint.stop()
     })
   }
 
+  attach(connection: Connection, peer: Peer, peerReceived: number): void {
+    this.peer = peer
+    this.endpoint.attach(connection, peerReceived)
+    // The first heartbeat tells a native client that the session exists.
+    if (this.native) this.endpoint.outbox.beat("answer")
+  }
+
   /** Enters the registry, and runs the `onReady` hooks ahead of any handler. */
-  begin(): void {
-    this.began = true
-    this.host.sessions.add(this)
-    this.register()
-    this.host.debug(this, () => "Ready")
-    const hooks = this.host.hooks.guard("onReady", this.typed())
+  begin(connection: Connection, identity: Identity<unknown> | undefined): void {
+    const { host } = this
+    this.attach(connection, this.peer, 0)
+    if (identity !== undefined) this.identify(identity)
+    host.register(this)
+    host.log.debug(this, () => "Ready")
+    const hooks = host.hooks.guard("onReady", this.typed())
     if (hooks === undefined) return
-    this.inbound.holdFor(
+    this.endpoint.inbound.holdFor(
       Effect.catchCause(hooks, (cause) =>
         this.ended !== undefined
           ? this.kick()
@@ -138,11 +178,11 @@ export class ServerSession extends Endpoint {
   identify({ principal, userId, expiresAt }: Identity<unknown>): void {
     this.principal = principal
     this.tokenUserId = userId
-    this.relays?.forEach((relay) => relay.identityChanged())
+    if (this.isForwarded) this.userId = userId
+    this.identityChanged()
     this.expiry?.cancel()
     if (expiresAt === undefined || this.ended !== undefined) return
-    const left = DateTime.toEpochMillis(expiresAt) - this.host.clock.currentTimeMillisUnsafe()
-    this.expiry = new Expiry(this, left)
+    this.expiry = new Expiry(this, DateTime.toEpochMillis(expiresAt) - this.host.clock.currentTimeMillisUnsafe())
   }
 
   /** A token may only be replaced by one for the same user, and one for no user follows only its like. */
@@ -161,17 +201,36 @@ export class ServerSession extends Endpoint {
     })
   }
 
-  /** A push has no caller to fail, so one that the peer cannot take ends the session rather than leave a gap. */
-  sendPush(frame: Frame | undefined, entry: Entry): void {
-    if (this.datagrams?.send(frame && bytesOf(frame), entry)) return
-    const error = this.sendFrame(frame, entry.dropKey)
-    if (error !== undefined && this.ended === undefined) {
-      this.end(new Disconnected({ reason: "TooLarge", message: error.message }))
+  /** Sends a command, through any outbound middleware. `encoded` gives the frame of `value`, if one is at hand. */
+  pushValue(entry: Entry, value: unknown, encoded?: () => Frame | BadData | undefined): Effect.Effect<void> {
+    const send = (final: unknown) => {
+      const frame = encoded !== undefined && final === value ? encoded() : this.endpoint.encodeCommand(entry, final)
+      return frame instanceof BadData ? entry.unsendable(frame) : (this.pushFrame(frame, entry), Effect.void)
     }
+    return Effect.suspend(() => {
+      if (this.ended !== undefined) return Effect.void
+      const passed = this.pass(entry, "push", value)
+      return passed === undefined
+        ? send(value)
+        : Effect.matchEffect(passed, { onSuccess: send, onFailure: () => Effect.void })
+    })
   }
 
-  binding(name: string): Binding | undefined {
-    return this.host.bindings.get(name)
+  /** A push has no caller to fail, so one that the peer cannot take ends the session rather than leave a gap. */
+  pushFrame(frame: Frame | undefined, entry: Entry): void {
+    const { endpoint } = this
+    const error = endpoint.sendDatagram(frame, entry) ? undefined : endpoint.sendFrame(frame, entry.dropKey)
+    if (error !== undefined) this.end(new Disconnected({ reason: "TooLarge", message: error.message }))
+  }
+
+  askValue(entry: Entry, value: unknown, options: CallOptions | undefined): Work {
+    return Effect.flatMap(this.asked(entry, value), (final) =>
+      this.endpoint.outbound.request(entry, final, options?.timeout)
+    )
+  }
+
+  askStream(entry: Entry, value: unknown): Stream.Stream<unknown, unknown> {
+    return Stream.unwrap(Effect.map(this.asked(entry, value), (final) => this.endpoint.outbound.stream(entry, final)))
   }
 
   run(effect: Effect.Effect<unknown, unknown>, base = this.host.context): Fiber.Fiber<unknown, unknown> {
@@ -185,90 +244,95 @@ export class ServerSession extends Endpoint {
 
   failed(route: string, cause: Cause.Cause<unknown>, hidden: boolean): Effect.Effect<unknown> | undefined {
     const hooks = this.host.hooks.notify("onFailure", cause, route, this.typed())
-    if (hidden && this.mayLogFailure())
+    if (hidden && this.endpoint.mayLogFailure())
       return Effect.andThen(system(Effect.logError(`The route ${quoted(route)} failed`, cause)), hooks ?? Effect.void)
-    this.host.debug(this, () => `The route ${quoted(route)} failed: ${quoted(String(Cause.squash(cause)))}`)
+    this.host.log.debug(this, () => `The route ${quoted(route)} failed: ${quoted(String(Cause.squash(cause)))}`)
     return hooks
   }
 
   unknownRoute(payload: Payload): Effect.Effect<unknown> | undefined {
-    this.host.debug(this, () => `Unknown route ${quoted(payload.name)}`)
+    this.host.log.debug(this, () => `Unknown route ${quoted(payload.name)}`)
     return this.host.hooks.notify("onUnknownRoute", payload, this.typed())
   }
 
   overflowed(): Disconnected {
-    const connected = this.outbox.connection !== undefined
-    this.engine.stats.hit(connected ? "maxUnsent" : "resumeBuffer")
-    const why = connected
+    this.host.engine.stats.hit(this.isConnected ? "maxUnsent" : "resumeBuffer")
+    const why = this.isConnected
       ? new Disconnected({ reason: "SlowConsumer", message: "The client does not read what it is sent" })
       : new Disconnected({ reason: "SessionLost", message: "More was sent during a cut than the session can keep" })
     this.end(why)
     return why
   }
 
-  connectionEnded(connection: Connection, why: Disconnected, how: "input" | "silence"): void {
-    if (connection !== this.outbox.connection) return connection.close(why, false)
+  connectionEnded(connection: Connection, given: Disconnected, defect: Cause.Cause<unknown> | undefined): Farewell {
+    if (defect !== undefined) this.host.log.died(this, defect)
     // Whatever reason a client gives, it has chosen to go.
-    if (isKick(why)) return this.end(new Disconnected({ reason: "Closed", message: "The client said goodbye" }))
-    const isCut = how === "silence" || why.reason === "Lost" || why.reason === "Closed"
-    if (isCut && this.ticket !== undefined) return this.host.resumes.cut(this, why)
-    this.end(why)
+    const saidGoodbye = kickForm(given) !== undefined
+    const why = saidGoodbye ? new Disconnected({ reason: "Closed", message: "The client said goodbye" }) : given
+    if (connection === this.endpoint.connection) {
+      const isCut = !saidGoodbye && (peerLeft(why) || connection.wentSilent)
+      if (isCut && this.key !== undefined) return { why: this.host.resumes.cut(this, why), tell: false }
+      this.end(why)
+    }
+    return { why, tell: !peerLeft(why) }
   }
 
   /** Takes effect at once. What runs users' code follows in a Fiber, since the caller may be amid a broadcast. */
   end(why: Disconnected, flush = why.reason !== "SlowConsumer" && why.reason !== "Lost"): void {
     if (this.ended !== undefined) return
-    this.ended = why
-    const { host, outbox } = this
-    const { connection } = outbox
-    const peerLeft = why.reason === "Closed" || why.reason === "Lost"
-    host.sessions.delete(this)
-    this.unregister()
-    host.resumes.ended(this, why)
-    unbind(host.hub, this)
-    for (const group of this.groups?.keys() ?? []) leave(host.hub, group, this)
+    const { host, endpoint } = this
+    const began = host.sessions.has(this)
+    const connection = endpoint.end(why, flush)
     this.expiry?.cancel()
-    if (!peerLeft) {
-      this.dispatcher?.stop()
-      this.memory.writeOff()
-    } else if (this.dispatcher !== undefined) host.leaving.add(this)
-    outbox.close(flush)
-    connection?.close(why, !peerLeft)
+    host.unregister(this)
+    host.resumes.ended(this, why)
+    if (peerLeft(why) && began) host.leaving.add(this)
+    else this.letGo()
+    connection?.close(why)
     host.closed(this, why)
-    if (this.began) host.track(this.run(Effect.andThen(Effect.yieldNow, this.release(why, peerLeft))))
+    if (began) host.track(this.run(Effect.andThen(Effect.yieldNow, this.release(why))))
   }
 
-  protected register(): void {
-    this.host.hub.sessions.set(this.id, this)
+  /** Starts no more calls. What still runs is about to be interrupted. */
+  letGo(): void {
+    this.endpoint.stop()
+    this.endpoint.memory.writeOff()
   }
 
-  protected unregister(): void {
-    this.host.hub.sessions.delete(this.id)
+  private pass(entry: Entry, kind: "push" | "ask", value: unknown): Effect.Effect<unknown, CallError> | undefined {
+    return this.host.middleware.outboundFor(entry.name)?.({ route: entry.name, kind, value, session: this.typed() })
   }
 
-  private release(why: Disconnected, peerLeft: boolean): Effect.Effect<void> {
+  private asked(entry: Entry, value: unknown): Effect.Effect<unknown, CallError> {
+    return Effect.suspend(() => this.pass(entry, "ask", value) ?? Effect.succeed(value))
+  }
+
+  private identityChanged(): void {
+    for (const tell of this.host.hub.onIdentity.all) tell(this)
+  }
+
+  private release(why: Disconnected): Effect.Effect<void> {
     return Effect.gen({ self: this }, function* () {
-      const { dispatcher, host } = this
-      if (peerLeft && dispatcher !== undefined) {
-        dispatcher.keepCommandsOnly()
-        this.calls?.failAll(why)
-        yield* host.withinCloseTimeout(dispatcher.awaitIdle())
-        dispatcher.stop()
+      const { endpoint, host } = this
+      const { timers, bounds, stats } = host.engine
+      if (host.leaving.has(this)) {
+        const finished = endpoint.finishCommands()
+        endpoint.failCalls(why)
+        yield* finished
+        this.letGo()
         host.leaving.delete(this)
-        this.memory.writeOff()
         // A command that ended the wait with a kick may still be starting, and cannot be interrupted before that.
         yield* Effect.yieldNow
       }
-      const closeScope = Effect.gen({ self: this }, function* () {
-        if (dispatcher !== undefined) yield* dispatcher.interruptAll()
-        this.calls?.failAll(why)
-        yield* Scope.close(this.scope, Exit.fail(why))
+      const closeScope = Effect.andThen(endpoint.interruptAll(), () => {
+        endpoint.failCalls(why)
+        return Scope.close(this.scope, Exit.fail(why))
       })
       const closing = this.run(
         Effect.catchCause(closeScope, (cause) => system(Effect.logError("A finalizer failed", cause)))
       )
       host.track(closing)
-      yield* host.withinCloseTimeout(Fiber.await(closing))
+      yield* timers.within(bounds.closeTimeout, Fiber.await(closing), () => stats.hit("closeTimeout"))
       yield* host.hooks.notify("onDisconnect", this.typed(), why) ?? Effect.void
     })
   }

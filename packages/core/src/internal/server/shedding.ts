@@ -1,7 +1,7 @@
 // What a server does when the process holds more than `maxMemory`.
 import { Disconnected } from "../../../../wire/src/Errors.ts"
-import type { Connection } from "../connection.ts"
-import { processMemory } from "../memory.ts"
+import type { Connection } from "../protocol/connection.ts"
+import { processMemory } from "../../../../base/src/memory.ts"
 import type { Host } from "./host.ts"
 import type { ServerSession } from "./session.ts"
 
@@ -15,14 +15,13 @@ const aim = 0.8
 const message = "The server is short of memory, and this client held the most"
 
 const ofSession = (session: ServerSession): Holder => {
-  const { connection } = session.outbox
+  const { connection, memory, outbox } = session.endpoint
   return {
-    weight: session.memory.bytes + session.outbox.share + (connection?.memory.bytes ?? 0),
+    weight: memory.bytes + outbox.share + (connection?.memory.bytes ?? 0),
     shed: () => {
       // A client that is away would take Overloaded for a busy server, and go on trying to resume.
       session.end(new Disconnected({ reason: connection === undefined ? "SessionLost" : "Overloaded", message }), false)
-      session.dispatcher?.stop()
-      session.memory.writeOff()
+      session.letGo()
       connection?.memory.writeOff()
     }
   }
@@ -32,16 +31,19 @@ const ofSession = (session: ServerSession): Holder => {
 const ofConnection = (connection: Connection): Holder => ({
   weight: connection.memory.bytes,
   shed: () => {
-    if (connection.closing === undefined) connection.close(new Disconnected({ reason: "Overloaded", message }), true)
+    if (connection.closing === undefined) connection.close(new Disconnected({ reason: "Overloaded", message }))
     else connection.socket.destroy()
     connection.memory.writeOff()
   }
 })
 
-const holdersOf = ({ sessions, leaving, engine }: Host): Array<Holder> => [
-  ...[...sessions, ...leaving].map(ofSession),
-  ...[...engine.connections].filter((one) => one.endpoint?.outbox.connection !== one).map(ofConnection)
-]
+const holdersOf = ({ sessions, leaving, engine }: Host): Array<Holder> => {
+  const taken = new Set(Array.from(sessions, ({ endpoint }) => endpoint.connection))
+  return [
+    ...[...sessions, ...leaving].map(ofSession),
+    ...[...engine.connections].filter((one) => !taken.has(one)).map(ofConnection)
+  ]
+}
 
 const lasting = () => processMemory.used - processMemory.writtenOff
 

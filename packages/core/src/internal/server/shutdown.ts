@@ -1,18 +1,14 @@
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
+import { system } from "../../../../base/src/logging.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
-import type { HubState } from "../hub.ts"
 import type { Host } from "./host.ts"
-import { system } from "./logging.ts"
 import { hosts } from "./shedding.ts"
 
 type Deadline = "drainTimeout" | "shutdownTimeout"
 
-/** What a cluster has to finish while its servers still serve. It bounds itself. */
-export const beforeShutdown = new WeakMap<HubState, Effect.Effect<void>>()
-
 const drain = (host: Host) =>
-  Effect.forEach([...host.sessions, ...host.leaving], ({ dispatcher }) => dispatcher?.awaitIdle() ?? Effect.void, {
+  Effect.forEach([...host.sessions, ...host.leaving], ({ endpoint }) => endpoint.awaitIdle(), {
     discard: true
   })
 
@@ -25,12 +21,13 @@ const awaitFibers = Effect.fnUntraced(function* (host: Host) {
  * than interrupted, because interrupting a finalizer would mean waiting for it.
  */
 export const shutDown = Effect.fnUntraced(function* (host: Host, stopListening: Effect.Effect<void>) {
-  host.stopping = true
-  // A balancer takes a while to notice that this server is not ready, and sends it clients until then.
-  if (host.engine.bounds.shutdownDelay > 0 && host.started) yield* Effect.sleep(host.engine.bounds.shutdownDelay)
-  if (host.engine.bounds.drainTimeout > 0) yield* beforeShutdown.get(host.hub) ?? Effect.void
   const { engine } = host
   const { timers, bounds, stats } = engine
+  const wasReady = host.phase === "ready"
+  host.enter("stopping")
+  // A balancer takes a while to notice that this server is not ready, and sends it clients until then.
+  if (bounds.shutdownDelay > 0 && wasReady) yield* Effect.sleep(bounds.shutdownDelay)
+  if (bounds.drainTimeout > 0) yield* Effect.all(host.hub.beforeShutdown.all, { discard: true })
   const deadline = timers.now() + bounds.shutdownTimeout
   // Every step after the deadline meets it again, but a server shuts down once.
   const missed = (limit: Deadline) => () => stats.limitHits.has(limit) || stats.hit(limit)
@@ -38,15 +35,14 @@ export const shutDown = Effect.fnUntraced(function* (host: Host, stopListening: 
     timers.within(Math.min(bounds[limit], deadline - timers.now()), wait, missed(limit))
   const why = new Disconnected({ reason: "ServerDown", message: "The server is shutting down" })
 
-  host.phase = "draining"
-  engine.draining = true
+  host.enter("draining")
   yield* inTime("shutdownTimeout", stopListening)
   if (bounds.drainTimeout > 0) yield* inTime("drainTimeout", drain(host))
 
-  host.phase = "closed"
+  host.enter("closed")
   for (const session of host.sessions) session.end(why)
-  for (const { dispatcher } of host.leaving) dispatcher?.stop()
-  for (const connection of engine.connections) connection.close(why, true)
+  for (const session of host.leaving) session.letGo()
+  for (const connection of engine.connections) connection.close(why)
   yield* inTime("shutdownTimeout", awaitFibers(host))
   if (host.fibers.size > 0)
     yield* system(Effect.logWarning("The shutdown ran out of time before every finalizer had ended"))

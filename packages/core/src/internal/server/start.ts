@@ -2,28 +2,27 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Scope from "effect/Scope"
+import { system } from "../../../../base/src/logging.ts"
 import type * as Contract from "../../Contract.ts"
 import { Limits } from "../../Limits.ts"
 import type { Wire } from "../../Protocol.ts"
 import type { Options } from "../../Server.ts"
 import type { Acceptor } from "../../Transport.ts"
-import { ContractError } from "../contract.ts"
-import { hubState } from "../hub.ts"
-import { overrideLimits, toBounds } from "../limits.ts"
-import { listeners, wireMaker } from "../listeners.ts"
-import { reachableContext } from "./bindings.ts"
+import { toBounds } from "../limits.ts"
+import { ContractError } from "../routes/contract.ts"
+import { listeners } from "../transport/listeners.ts"
+import { reachableContext } from "./bindRoutes.ts"
 import { compileSchemas } from "./compile.ts"
 import { Host } from "./host.ts"
+import { hubState } from "./hubState.ts"
 import { hosts } from "./shedding.ts"
 import { shutDown } from "./shutdown.ts"
-import { system } from "./logging.ts"
+import { wireMaker } from "./wires.ts"
 
-/** An Acceptor as the runtime's own transports know it. */
-export interface HostAcceptor extends Acceptor {
-  readonly host: Host
-}
+/** The server behind an Acceptor, for the runtime's own transports. */
+export const hostOf = (acceptor: Acceptor): Host => (acceptor as ReturnType<typeof acceptorOf>).host
 
-const acceptorOf = (host: Host, wire: Wire): HostAcceptor => {
+const acceptorOf = (host: Host, wire: Wire): Acceptor & { readonly host: Host } => {
   const { maxMessageSize, handshakeTimeout, maxConnections } = host.engine.bounds
   return {
     host,
@@ -34,7 +33,7 @@ const acceptorOf = (host: Host, wire: Wire): HostAcceptor => {
     maxConnectionsPerAddress: (address) => host.admission.limitFor(address),
     refused: (limit) => {
       host.engine.stats.hit(limit)
-      host.warn(undefined, () => `A listener dropped a connection at the limit ${limit}`)
+      host.log.warn(undefined, () => `A listener dropped a connection at the limit ${limit}`)
     }
   }
 }
@@ -49,7 +48,7 @@ export const start = Effect.fnUntraced(function* (contract: Contract.Any, option
   const context = reachableContext(contract, ownContext)
   const host = yield* Effect.suspend(() => {
     try {
-      const bounds = toBounds(overrideLimits(Context.get(context, Limits), options.limits))
+      const bounds = toBounds(Context.get(context, Limits), options.limits)
       const { secondLogin = "allow", tracing = false } = options
       return Effect.succeed(new Host(contract, context, hub, { bounds, secondLogin, tracing }))
     } catch (error) {
@@ -73,7 +72,7 @@ export const start = Effect.fnUntraced(function* (contract: Contract.Any, option
     )
     host.urls.push(url)
   }
-  host.started = true
+  host.enter("ready")
   if (host.urls.length === 0) yield* system(Effect.logWarning(noTransport))
   for (const warning of host.hooks.warnings) yield* system(Effect.logWarning(warning))
   for (const url of host.urls) {

@@ -1,10 +1,11 @@
 import * as Effect from "effect/Effect"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
-import * as block from "../../../../wire/src/internal/block.ts"
+import { block } from "../../../../wire/src/seams.ts"
 import type * as Contract from "../../Contract.ts"
 import type { Agreement, ServerLink, Wire } from "../../Protocol.ts"
+import type { NativeServerLink } from "../session/offer.ts"
 import { binaryCodec } from "./codec.ts"
-import { plainHeartbeat } from "./control.ts"
+import { nativeControl, serverRhythm } from "./control.ts"
 import { expect, type Setup, validated } from "./handshake.ts"
 import * as native from "./native.ts"
 
@@ -22,13 +23,13 @@ const checkVersions = (contract: Contract.Any, offer: native.Offer): Effect.Effe
 export const acceptWith = (setup: Setup): Wire["accept"] => {
   const { contract, validator } = setup
   const routes = { server: Object.keys(contract.server), client: Object.keys(contract.client) }
-  const plain: Agreement = { codec: setup.codec, heartbeat: { frame: plainHeartbeat, answer: true, timeout: "pulse" } }
+  const plain: Agreement = { codec: setup.codec, heartbeat: serverRhythm }
   const binary: Agreement = { codec: binaryCodec(routes.server, routes.client) }
 
-  return Effect.fnUntraced(function* (link: ServerLink & Partial<native.NativeServerLink>) {
+  return Effect.fnUntraced(function* (link: ServerLink & Partial<NativeServerLink>) {
     const handshake = yield* expect(link, block.Type.Handshake)
     const offer = setup.mayGoNative && link.answer ? native.readOffer(handshake) : undefined
-    if (offer) link.goNative?.(offer)
+    if (offer) link.offered?.(offer, nativeControl)
     const token = yield* validated(validator.verifyHandshake(handshake))
     yield* link.authenticate(token ?? undefined)
     let body = yield* validated(validator.makeAcknowledgement(handshake))

@@ -1,10 +1,11 @@
 import * as Effect from "effect/Effect"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
-import * as block from "../../../../wire/src/internal/block.ts"
+import { block } from "../../../../wire/src/seams.ts"
 import type { ClientLink, Wire } from "../../Protocol.ts"
-import { botHeartbeat } from "../keepalive.ts"
-import { misfits, type Outline } from "../outline.ts"
+import { misfits, type Outline } from "../routes/outline.ts"
+import type { NativeClientLink } from "../session/offer.ts"
 import { binaryCodec } from "./codec.ts"
+import { botRhythm, nativeControl } from "./control.ts"
 import { expect, type Setup, validated } from "./handshake.ts"
 import * as native from "./native.ts"
 
@@ -29,7 +30,7 @@ export const connectWith = ({
   fingerprint,
   ...setup
 }: Setup): Wire["connect"] =>
-  Effect.fnUntraced(function* (link: ClientLink & Partial<native.NativeClientLink>) {
+  Effect.fnUntraced(function* (link: ClientLink & Partial<NativeClientLink>) {
     const session = setup.mayGoNative ? link.offer?.() : undefined
     const handshake = yield* validated(validator.makeHandshake(link.token))
     const contracts = [...contract.versions]
@@ -39,9 +40,9 @@ export const connectWith = ({
     yield* validated(validator.verifyAcknowledgement(body, handshake))
     const answer = offer && native.readAnswer(body)
     yield* checkOutline(setup.outline, answer?.outline)
-    if (answer) link.answered?.(answer)
+    if (answer) link.answered?.(answer, nativeControl)
     yield* link.send(block.encode(block.Type.Acknowledgement, yield* validated(validator.makeAcknowledgement(body))))
-    if (!answer) return { codec, heartbeat: botHeartbeat }
+    if (!answer) return { codec, heartbeat: botRhythm }
     // A native server's first heartbeat says that the session exists, and so can be resumed.
     yield* expect(link, block.Type.Heartbeat)
     return { codec: answer.serializer === "binary" ? binaryCodec(answer.routes.client, answer.routes.server) : codec }

@@ -1,12 +1,13 @@
 // What the two halves of Shardy's handshake share.
 import * as Effect from "effect/Effect"
 import { Disconnected, type Refused } from "../../../../wire/src/Errors.ts"
-import * as block from "../../../../wire/src/internal/block.ts"
+import { block } from "../../../../wire/src/seams.ts"
 import * as Serializer from "../../../../wire/src/Serializer.ts"
 import { Validator } from "../../../../wire/src/Validator.ts"
 import type * as Contract from "../../Contract.ts"
 import type { Codec, Link, ShardyOptions } from "../../Protocol.ts"
-import { fingerprintOf, type Outline, outlineOf } from "../outline.ts"
+import { refusal } from "../protocol/control.ts"
+import { fingerprintOf, type Outline, outlineOf } from "../routes/outline.ts"
 import { serializerCodec } from "./codec.ts"
 import { readKick } from "./control.ts"
 
@@ -40,10 +41,6 @@ export const setUp = Effect.fnUntraced(function* (
     fingerprint: fingerprintOf(outline)
   }
 })
-
-/** A client tries again after Overloaded, and gives up after Handshake. */
-export const refusal = ({ message, retry }: Refused): Disconnected =>
-  new Disconnected({ reason: retry ? "Overloaded" : "Handshake", message })
 
 export const validated = <A>(step: Effect.Effect<A, Refused>) => Effect.mapError(step, refusal)
 

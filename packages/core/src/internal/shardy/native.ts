@@ -1,27 +1,12 @@
 // What two Fiberwire ends add to Shardy's handshake. Readers ignore keys they do not know, so later abilities are
 // more optional keys.
-import type * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
-import type { Disconnected } from "../../../../wire/src/Errors.ts"
+import { concat, encodeText, view } from "../../../../base/src/bytes.ts"
 import * as Format from "../../../../wire/src/Format.ts"
-import { concat, encodeText, view } from "../../../../wire/src/internal/bytes.ts"
+import { Claim, Count } from "../session/offer.ts"
 
-const Count = Schema.Int.check(Schema.isGreaterThanOrEqualTo(0))
 const Names = Schema.Array(Schema.String)
-
-// Only a server reads claims and offers, so a page's bundle may drop these.
-export const Claim = /* @__PURE__ */ (() =>
-  Schema.Struct({
-    session: Schema.String,
-    token: Schema.String,
-    /** Grows with each try, so that a late handshake cannot displace a newer one. */
-    attempt: Count,
-    received: Count,
-    /** The number of the oldest message the client could still send again. */
-    oldest: Count
-  }))()
-export type Claim = typeof Claim.Type
 
 const Offer = /* @__PURE__ */ (() =>
   Schema.Struct({
@@ -32,7 +17,6 @@ const Offer = /* @__PURE__ */ (() =>
     /** Of the contract's outline. If the server's differs, it sends its outline for the client to compare. */
     fingerprint: Schema.optional(Schema.Number),
     resumable: Schema.Boolean,
-    /** The client can get itself a new token, and may be asked for one. */
     renews: Schema.optional(Schema.Boolean),
     claim: Schema.optional(Claim)
   }))()
@@ -53,22 +37,6 @@ const Answer = Schema.Struct({
 export type Answer = typeof Answer.Type
 
 export const nativeVersion = 1
-
-/** The parts of an offer and an answer that concern the session, not the wire. */
-export type SessionOffer = Pick<Offer, "maxMessageSize" | "resumable" | "renews" | "claim">
-export type SessionAnswer = Pick<Answer, "session" | "maxMessageSize" | "tracing" | "resume">
-
-/** What the Links of this runtime have beyond the public ones. */
-export interface NativeServerLink {
-  /** From here on the peer can read native kicks and heartbeats. */
-  readonly goNative: (offer: SessionOffer) => void
-  readonly answer: (offer: SessionOffer) => Effect.Effect<SessionAnswer, Disconnected>
-}
-
-export interface NativeClientLink {
-  readonly offer: () => SessionOffer
-  readonly answered: (answer: SessionAnswer) => void
-}
 
 const key = "fiberwire"
 const maxDepth = 256

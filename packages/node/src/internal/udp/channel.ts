@@ -1,7 +1,5 @@
 import * as Crypto from "node:crypto"
-import { type Datagrams, type Endpoint, payloadOf } from "../../../../core/src/internal/endpoint.ts"
-import type { Entry } from "../../../../core/src/internal/routeTable.ts"
-import { BadData } from "../../../../wire/src/internal/dataCodec.ts"
+import type { Datagrams, Endpoint, Entry } from "../../../../core/src/seams.ts"
 import { type Payload, Type } from "../../../../wire/src/Payload.ts"
 import { type Datagram, Kind, maxBodySize, open, seal, sequenceSize } from "./datagram.ts"
 import { type Grant, markRoute, proofLife } from "./grant.ts"
@@ -55,9 +53,9 @@ export class Channel implements Datagrams {
     this.path = undefined
   }
 
-  send(frame: Uint8Array | BadData | undefined, entry: Entry): boolean {
+  send(frame: Uint8Array, entry: Entry): boolean {
     const { endpoint } = this
-    if (!entry.route.unreliable || frame === undefined || frame instanceof BadData || endpoint.ended) return false
+    if (!entry.route.unreliable || endpoint.ended) return false
     if (this.isProven && frame.length <= Math.min(maxBodySize, endpoint.maxFrameSize)) {
       this.offStream.add(entry.name)
       this.transmit(this.path!, Kind.Command, frame)
@@ -69,7 +67,7 @@ export class Channel implements Datagrams {
 
   transmit(path: Path, kind: Kind, body: Uint8Array): void {
     const bytes = seal(this.sendKey, this.grant.id, kind, ++this.sequence, body)
-    this.endpoint.engine.stats.bytesOut += bytes.length
+    this.endpoint.engine.stats.wrote(bytes.length)
     path(bytes)
   }
 
@@ -92,7 +90,7 @@ export class Channel implements Datagrams {
   receive(bytes: Buffer): Datagram | undefined {
     const datagram = this.endpoint.ended === undefined ? open(this.receiveKey, bytes) : undefined
     if (datagram === undefined) return undefined
-    this.endpoint.engine.stats.bytesIn += bytes.length
+    this.endpoint.engine.stats.read(bytes.length)
     if (datagram.kind === Kind.Command) return void this.dispatch(datagram)
     if (datagram.sequence <= (this.newestProbes.get(datagram.kind) ?? 0)) return undefined
     this.newestProbes.set(datagram.kind, datagram.sequence)
@@ -120,7 +118,7 @@ export class Channel implements Datagrams {
 
   /** Undefined unless the route is an unreliable one of this end. */
   private orderOf(name: string): Order | undefined {
-    if (!this.orders.has(name) && this.endpoint.binding(name)?.entry.route.unreliable) {
+    if (!this.orders.has(name) && this.endpoint.owner.bindings.get(name)?.entry.route.unreliable) {
       this.orders.set(name, { newest: 0, stream: 0 })
     }
     return this.orders.get(name)
@@ -130,7 +128,7 @@ export class Channel implements Datagrams {
   private mark({ name, dropKey }: Entry): boolean {
     const data = Buffer.concat([Buffer.alloc(sequenceSize), Buffer.from(name)])
     data.writeUIntBE(++this.sequence, 0, sequenceSize)
-    const frame = this.endpoint.encode(payloadOf(Type.Command, markRoute, 0, data))
+    const frame = this.endpoint.encode({ type: Type.Command, name: markRoute, id: 0, data, error: "" })
     // The marks of a droppable route must not pile up where its values would not.
     return this.endpoint.sendFrame(frame, dropKey && `${markRoute} ${dropKey}`) === undefined
   }

@@ -3,8 +3,7 @@ import * as Net from "node:net"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import * as Schedule from "effect/Schedule"
-import type { ClientSession } from "../../../../client/src/internal/session.ts"
-import type { Supervisor } from "../../../../client/src/internal/supervisor.ts"
+import type { ClientSession, Supervisor } from "../../../../client/src/seams.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import type { ClientOptions } from "../../Udp.ts"
 import { loopback } from "../endpoint.ts"
@@ -16,14 +15,14 @@ import { openSocket, pathTo } from "./socket.ts"
 const passing = new Set(["timeout", "overloaded", "rate_limited"])
 
 const askForGrant = (session: ClientSession) =>
-  Effect.retry(session.outbound.request(bindEntry, { version }, undefined), {
+  Effect.retry(session.endpoint.outbound.request(bindEntry, { version }, undefined), {
     schedule: Schedule.spaced("1 second"),
     while: (error) => error instanceof CallError && passing.has(error.reason)
   }) as Effect.Effect<Grant, unknown>
 
 // The server names only a port, so it cannot turn its clients on another machine.
 const serverAddress = (session: ClientSession, url: string, options: ClientOptions) => {
-  const connected = session.outbox.connection?.socket.peer.remoteAddress.host ?? ""
+  const connected = session.endpoint.connection?.socket.peer.remoteAddress.host ?? ""
   return Effect.tryPromise(async () => {
     const host = options.host ?? (Net.isIP(connected) ? connected : new URL(url).hostname.replace(/^\[|\]$/g, ""))
     if (host === "") throw new Error("The stream has no IP address")
@@ -41,8 +40,8 @@ const bind = Effect.fnUntraced(function* (session: ClientSession, url: string, o
   const grant = yield* askForGrant(session)
   const socket = yield* openSocket(localAddressFor(address), 0)
   const path = pathTo(socket, address, options.port ?? grant.port)
-  const channel = new Channel(session, grant, "client")
-  session.datagrams = channel
+  const channel = new Channel(session.endpoint, grant, "client")
+  yield* session.endpoint.useDatagrams(channel)
   socket.on("message", (bytes) => {
     const probe = channel.receive(bytes)
     if (probe?.kind !== Kind.Pong || probe.body.length !== timeSize + tokenSize) return
@@ -51,7 +50,7 @@ const bind = Effect.fnUntraced(function* (session: ClientSession, url: string, o
   })
   const ping = Buffer.alloc(timeSize + tokenSize)
   while (true) {
-    ping.writeDoubleBE(session.engine.timers.now())
+    ping.writeDoubleBE(session.endpoint.engine.timers.now())
     channel.transmit(path, Kind.Ping, ping)
     yield* Effect.sleep(grant.probeInterval)
   }

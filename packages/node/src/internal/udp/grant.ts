@@ -1,7 +1,6 @@
 // What the two ends agree on over the stream.
 import * as Schema from "effect/Schema"
-import { reservedPrefix } from "../../../../core/src/internal/contract.ts"
-import { Entry } from "../../../../core/src/internal/routeTable.ts"
+import { builtIn } from "../../../../core/src/seams.ts"
 import * as Route from "../../../../wire/src/Route.ts"
 import { idSize, keySize } from "./datagram.ts"
 
@@ -19,13 +18,13 @@ const Grant = Schema.Struct({
 })
 export type Grant = typeof Grant.Type
 
-export const bindEntry = new Entry(
-  `${reservedPrefix}udp`,
+export const bindEntry = builtIn.entry(
+  "udp",
   Route.request({ payload: Schema.Struct({ version: Schema.Int }), success: Grant })
 )
 
 /** A command that tells where a route's next messages on the stream stand among its datagrams. */
-export const markRoute = `${reservedPrefix}udp.mark`
+export const markRoute = `${bindEntry.name}.mark`
 
 /** How many probe intervals a proof of the path holds. */
 export const proofLife = 3

@@ -4,17 +4,15 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import * as Scope from "effect/Scope"
-import { bareBinding } from "../../../../core/src/internal/task.ts"
-import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
-import type { HostAcceptor } from "../../../../core/src/internal/server/start.ts"
-import { TokenBucket } from "../../../../core/src/internal/tokenBucket.ts"
+import { authority } from "../../../../base/src/addresses.ts"
+import { TokenBucket } from "../../../../base/src/tokenBucket.ts"
+import { hostOf, type ServerSession } from "../../../../core/src/seams.ts"
 import type { Acceptor } from "../../../../core/src/Transport.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import type { Options } from "../../Udp.ts"
-import { authority } from "../../../../core/src/internal/server/addresses.ts"
 import { loopback } from "../endpoint.ts"
 import { cannotListen, oneLine } from "../socketPolicy.ts"
-import { WorkerIndex } from "../workers/role.ts"
+import { WorkerIndex } from "../workerRole.ts"
 import { Channel } from "./channel.ts"
 import { idOf, idSize, keySize, Kind, version } from "./datagram.ts"
 import { bindEntry, Port, ProbeInterval, timeSize, tokenSize } from "./grant.ts"
@@ -32,7 +30,7 @@ interface Bound {
 }
 
 /** The bindings behind one port: at most one for each session. */
-class Bindings {
+class Grants {
   private readonly socket: Dgram.Socket
   private readonly terms: { readonly port: number; readonly probeInterval: number }
   private readonly byId = new Map<string, Bound>()
@@ -48,14 +46,17 @@ class Bindings {
       const message = `Datagrams need a native client of their version ${version}`
       return Effect.fail(new CallError({ reason: "unavailable", message }))
     }
-    if (session.datagrams instanceof Channel) return Effect.succeed(session.datagrams.grant)
+    const { endpoint } = session
+    if (endpoint.datagrams instanceof Channel) return Effect.succeed(endpoint.datagrams.grant)
     const grant = { id: randomHex(idSize), clientKey: randomHex(keySize), serverKey: randomHex(keySize), ...this.terms }
-    const channel = new Channel(session, grant, "server")
+    const channel = new Channel(endpoint, grant, "server")
     const probes = new TokenBucket((maxProbesPerInterval * 1000) / Math.min(1000, grant.probeInterval), 0)
-    session.datagrams = channel
     this.byId.set(grant.id, { channel, session, probes })
     const forget = Effect.sync(() => this.byId.delete(grant.id))
-    return Effect.as(Scope.addFinalizer(session.scope, forget), grant)
+    return Effect.andThen(Scope.addFinalizer(session.scope, forget), endpoint.useDatagrams(channel)).pipe(
+      Scope.provide(session.scope),
+      Effect.as(grant)
+    )
   }
 
   receive(bytes: Buffer, from: Dgram.RemoteInfo): void {
@@ -63,7 +64,7 @@ class Bindings {
     const probe = bound?.channel.receive(bytes)
     if (bound === undefined || probe === undefined) return
     const { channel, session, probes } = bound
-    const now = session.engine.timers.now()
+    const now = session.host.engine.timers.now()
     if (!probes.take(now)) return
     const { kind, body } = probe
     const path = pathTo(this.socket, from.address, from.port)
@@ -89,7 +90,7 @@ class Bindings {
 }
 
 export const listen = Effect.fnUntraced(function* (acceptor: Acceptor, options: Options) {
-  const { host } = acceptor as HostAcceptor
+  const host = hostOf(acceptor)
   const address = options.host || loopback
   const port = options.port === 0 ? 0 : options.port + ((yield* WorkerIndex) ?? 0)
   const place = `udp://${authority(address, port)}`
@@ -104,13 +105,11 @@ export const listen = Effect.fnUntraced(function* (acceptor: Acceptor, options: 
       ? cannotListen("AddressInUse", place, "the port is in use", error)
       : cannotListen("Listen", place, oneLine(error), error)
   )
-  const bindings = new Bindings(socket, probeInterval)
-  socket.on("message", (bytes, from) => bindings.receive(bytes, from))
-  yield* Effect.addFinalizer(() => Effect.sync(() => bindings.close()))
-  host.bindings.set(
-    ...bareBinding(bindEntry, (asked, session) =>
-      bindings.grant(session as ServerSession, (asked as { readonly version: number }).version)
-    )
+  const grants = new Grants(socket, probeInterval)
+  socket.on("message", (bytes, from) => grants.receive(bytes, from))
+  yield* Effect.addFinalizer(() => Effect.sync(() => grants.close()))
+  yield* host.addRoute(bindEntry, (asked: { readonly version: number }, session) =>
+    grants.grant(session, asked.version)
   )
   const got = socket.address()
   return `udp://${authority(got.address, got.port)}`

@@ -1,9 +1,8 @@
 import type * as Clock from "effect/Clock"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import { call } from "../../../../client/src/internal/effectFacade.ts"
-import type { Supervisor } from "../../../../client/src/internal/supervisor.ts"
-import { timeEntry } from "../../../../core/src/internal/server/time.ts"
+import { call, type Supervisor } from "../../../../client/src/seams.ts"
+import { builtIn } from "../../../../core/src/seams.ts"
 import type { ServerClock } from "../../ServerClock.ts"
 
 const samplesKept = 8
@@ -48,7 +47,7 @@ export const keepMeasuring = (
   const measure = Effect.gen(function* () {
     yield* supervisor.awaitState((state) => state._tag === "Connected")
     const sent = estimate.localNow()
-    const serverTime = yield* call(supervisor, timeEntry, undefined)
+    const serverTime = yield* call(supervisor, builtIn.time, undefined)
     estimate.add(sent, serverTime as number, estimate.localNow())
   }).pipe(Effect.ignore)
   return Effect.replicateEffect(measure, firstBurst, { discard: true }).pipe(

@@ -1,9 +1,7 @@
 import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import { supervisorOf } from "../../../../client/src/internal/effectFacade.ts"
-import type { Supervisor } from "../../../../client/src/internal/supervisor.ts"
-import type { Topic } from "../../../../client/src/internal/topic.ts"
+import { type Supervisor, supervisorOf, type Topic } from "../../../../client/src/seams.ts"
 import { ContractError } from "../../../../core/src/Contract.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import { CallError, Timeout } from "../../../../wire/src/Errors.ts"
@@ -97,7 +95,7 @@ export const join = <A, R>(
       const taken = (seat = new ClientSeat(supervisor, session, room))
       held.set(room.name, taken)
       return Effect.gen(function* () {
-        const answer = (yield* session.outbound.request(entry, payload ?? {}, timeout)) as Room.Seat
+        const answer = (yield* session.endpoint.outbound.request(entry, payload ?? {}, timeout)) as Room.Seat
         yield* inTime(taken.ready)
         const { why } = taken
         if (why === undefined || taken.state !== undefined) return { seat: taken, answer }

@@ -1,11 +1,7 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import { call } from "../../../../client/src/internal/effectFacade.ts"
-import type { ClientSession } from "../../../../client/src/internal/session.ts"
-import type { Supervisor } from "../../../../client/src/internal/supervisor.ts"
-import { tell, Topic } from "../../../../client/src/internal/topic.ts"
-import { type Entry, tableOf } from "../../../../core/src/internal/routeTable.ts"
-import type { Binding } from "../../../../core/src/internal/task.ts"
+import { call, type ClientSession, type Supervisor, tell, Topic } from "../../../../client/src/seams.ts"
+import { type Entry, tableOf } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
@@ -33,7 +29,7 @@ export class ClientSeat {
   private readonly session: ClientSession
   private readonly mirror: Mirror<Room.Any["state"]>
   private readonly listeners = new Set<(state: unknown) => void>()
-  private readonly replaced: Array<Binding> = []
+  private readonly unbinds: Array<() => void> = []
   private resyncAsked = -Infinity
 
   constructor(supervisor: Supervisor, session: ClientSession, room: Room.Any) {
@@ -74,7 +70,7 @@ export class ClientSeat {
   leave(why: Closed = { reason: "Left", message: "The client left the room" }): void {
     if (this.why !== undefined) return
     this.why = why
-    const request = this.session.outbound.request(entryOf(this.room, "leave"), undefined, "1 day")
+    const request = this.session.endpoint.outbound.request(entryOf(this.room, "leave"), undefined, "1 day")
     const isBusy = (error: unknown) =>
       error instanceof CallError && (error.reason === "rate_limited" || error.reason === "overloaded")
     const insist: Effect.Effect<unknown> = Effect.catch(request, (error) =>
@@ -93,10 +89,9 @@ export class ClientSeat {
   }
 
   // A push is bound to its handler as it arrives, so one that waits its turn still goes to the seat it was sent to.
-  private bind(name: string, handler: Binding["handler"]): void {
-    const binding = this.supervisor.bindings.get(name)!
-    this.replaced.push(binding)
-    this.supervisor.bindings.set(name, { ...binding, handler })
+  private bind(name: string, handler: (value: unknown) => unknown): void {
+    const { bindings } = this.supervisor
+    this.unbinds.push(bindings.add(bindings.get(name)!.entry, handler))
   }
 
   private readonly checkSession = (): void => {
@@ -135,7 +130,7 @@ export class ClientSeat {
 
   private vacate(): void {
     this.supervisor.watchers.delete(this.checkSession)
-    for (const binding of this.replaced.splice(0)) this.supervisor.bindings.set(binding.entry.name, binding)
+    for (const unbind of this.unbinds.splice(0)) unbind()
     Deferred.doneUnsafe(this.vacated, Effect.void)
   }
 }

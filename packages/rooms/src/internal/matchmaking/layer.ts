@@ -3,11 +3,9 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Scope from "effect/Scope"
-import { type Implementation, implementationKey } from "../../../../core/src/internal/contract.ts"
-import { hubState, withHub } from "../../../../core/src/internal/hub.ts"
-import { expectEffect } from "../../../../core/src/internal/returned.ts"
-import { hooksLayer } from "../../../../core/src/internal/server/hooks.ts"
-import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
+import { expectEffect } from "../../../../base/src/returned.ts"
+import * as Lifecycle from "../../../../core/src/Lifecycle.ts"
+import { hubState, provideHandlers, type ServerSession, withHub } from "../../../../core/src/seams.ts"
 import type * as Room from "../../Room.ts"
 import type { Options, QueueOptions } from "../../RoomServer.ts"
 import { makeKind, type Setup } from "../room/kind.ts"
@@ -59,23 +57,25 @@ const serve = Effect.fnUntraced(function* (room: Room.Any, options: Options<Room
     ((guest, settings) =>
       Effect.scoped(Effect.provideContext(expectEffect(queue.rating(guest, settings), "The queue's rating"), services)))
   const matchmaker = new Matchmaker(kind, local, rating)
-  const implementations = Object.entries(handlersOf(room, matchmaker)).map(([name, handler]) => {
-    const key = implementationKey(room.contract.handlerKeys.get(`${room.name}.${name}`)!)
-    return [key, { handler, context } as Implementation] as const
-  })
-  return Context.add(Context.makeUnsafe<never>(new Map(implementations)), servedKey(room), { matchmaker, local })
+  const handlers = handlersOf(room, matchmaker)
+  const provided = yield* provideHandlers(room.contract, (route) => ({
+    handler: handlers[route.slice(room.name.length + 1)] as never
+  }))
+  return Context.add(provided, servedKey(room), { matchmaker, local })
 })
 
 const presenceHooks = (room: Room.Any) =>
   servedKey(room).useSync(({ matchmaker }) => {
-    const report = (session: ServerSession) =>
-      Effect.sync(() => matchmaker.seatOf(session)?.place?.presence(session.outbox.connection !== undefined))
+    const report = (given: unknown) => {
+      const session = given as ServerSession
+      return Effect.sync(() => matchmaker.seatOf(session)?.place?.presence(session.isConnected))
+    }
     return { onCut: report, onResume: report }
   })
 
 // The signatures in RoomServer.ts compute the types; `never` fits each of them.
 export const roomsLayer = (room: Room.Any, options: object, setup: (room: never) => unknown): never => {
-  const hooks: Layer.Layer<never, never, Served> = hooksLayer("before", presenceHooks(room))
+  const hooks: Layer.Layer<never, never, Served> = Lifecycle.extension("before", presenceHooks(room))
   const served = serve(room, options as Options<Room.Any>, setup as Setup)
   return Layer.provideMerge(hooks, withHub(Layer.effectContext(served))) as never
 }

@@ -1,8 +1,9 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import type { HubState } from "../../../../core/src/internal/hub.ts"
-import { weigh } from "../../../../core/src/internal/memory.ts"
-import { lightWeight, noMemory } from "../room/allowance.ts"
+import { ExtensionPoint } from "../../../../base/src/extensionPoint.ts"
+import { processMemory, weigh } from "../../../../base/src/memory.ts"
+import type { HubState } from "../../../../core/src/seams.ts"
+import { lightWeight, noMemory, roomWeight } from "../room/allowance.ts"
 import type { Kind } from "../room/kind.ts"
 import type { SeatLink } from "../room/link.ts"
 import { LiveRoom, type Plan } from "../room/live.ts"
@@ -13,23 +14,19 @@ import { LiveLists } from "./liveLists.ts"
 import { inMemory } from "./memory.ts"
 import type { QueueRules } from "./ratingQueue.ts"
 
+// Left for the connections of those who will play in the rooms.
+const headroom = 8 * 1024 * 1024
+
 /** The types of room that a node serves. A cluster finds them here, whichever of the two starts first. */
-export interface RoomTypes {
-  readonly served: Set<LocalRooms>
-  /** Told when a type is added or removed. */
-  onChange: (() => void) | undefined
-}
-
-const byHub = new WeakMap<HubState, RoomTypes>()
-
-export const roomTypesOf = (hub: HubState): RoomTypes => {
-  if (!byHub.has(hub)) byHub.set(hub, { served: new Set(), onChange: undefined })
-  return byHub.get(hub)!
+export class RoomTypes {
+  readonly served = new Set<LocalRooms>()
+  /** Are told when a type is added or removed. */
+  readonly onChange = new ExtensionPoint<() => void>()
 }
 
 /** Every room on a node, with its members and its store, for metrics and inspection. */
 export const roomsOf = (hub: HubState): Array<LiveRoom> =>
-  [...roomTypesOf(hub).served].flatMap((local) => [...local.rooms.values()])
+  [...hub.part(RoomTypes).served].flatMap((local) => [...local.rooms.values()])
 
 /** The rooms of one type on this node. A room counts until its scope has closed, unless it was evicted. */
 export class LocalRooms {
@@ -55,9 +52,9 @@ export class LocalRooms {
     this.rules = rules
     this.directory = inMemory(this)
     this.liveLists = new LiveLists(kind, (search) => this.directory.list(search))
-    this.types = roomTypesOf(hub)
+    this.types = hub.part(RoomTypes)
     this.types.served.add(this)
-    this.types.onChange?.()
+    for (const tell of this.types.onChange.all) tell()
   }
 
   /** Whether `create` would find a slot, be it that of a lingering room. */
@@ -66,7 +63,7 @@ export class LocalRooms {
   }
 
   private get isFull(): boolean {
-    return this.rooms.size - this.evicted.size >= this.kind.maxRooms
+    return this.rooms.size - this.evicted.size >= this.kind.maxRooms || !processMemory.canStand(roomWeight + headroom)
   }
 
   create(plan: Plan, founders: ReadonlyArray<SeatLink>): Effect.Effect<string, Refusal> {
@@ -101,7 +98,7 @@ export class LocalRooms {
       this.types.served.delete(this)
       const rooms = [...this.rooms.values()]
       for (const room of rooms) room.shutDown()
-      this.types.onChange?.()
+      for (const tell of this.types.onChange.all) tell()
       const { timers, turnTimeout } = this.kind
       const ended = Effect.forEach(rooms, (room) => Deferred.await(room.ended))
       return Effect.map(timers.within(turnTimeout, ended), () => timers.stop())

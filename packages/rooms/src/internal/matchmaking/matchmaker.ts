@@ -4,8 +4,8 @@ import * as Exit from "effect/Exit"
 import * as Schema from "effect/Schema"
 import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { weigh } from "../../../../core/src/internal/memory.ts"
-import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
+import { weigh } from "../../../../base/src/memory.ts"
+import type { ServerSession } from "../../../../core/src/seams.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
 import type { QueueOptions } from "../../RoomServer.ts"
@@ -141,7 +141,7 @@ export class Matchmaker {
     const weight = weigh(query) + (query.limit ?? defaultLimit) * listingWeight
     const count = (change: number) => {
       this.liveLists.set(session, open() + change)
-      session.memory.add(change * weight)
+      session.endpoint.memory.add(change * weight)
     }
     const admit = Effect.suspend(() => {
       if (open() < maxLiveLists) return Effect.succeed(count(1))
@@ -174,10 +174,10 @@ export class Matchmaker {
         if (isFirst) yield* this.releaseAtEnd(session)
         // Meanwhile the wish is held a second time, as a filter or a key.
         const weight = weigh(wish)
-        session.memory.add(weight)
+        session.endpoint.memory.add(weight)
         const finding = Effect.suspend(() => find(seat))
         const exit = yield* Effect.exit(restore(Effect.raceFirst(finding, Deferred.await(seat.joined))))
-        session.memory.remove(weight)
+        session.endpoint.memory.remove(weight)
         if (!Exit.hasInterrupts(exit)) Deferred.doneUnsafe(seat.joined, exit)
         if (Exit.isFailure(exit)) seat.release(why())
         return yield* exit
@@ -189,10 +189,10 @@ export class Matchmaker {
   private newSeat(session: ServerSession, join: unknown): Seat {
     const seat: Seat = new Seat(this.kind, session, join, () => {
       this.seats.set(session, undefined)
-      session.memory.remove(seat.weight)
+      session.endpoint.memory.remove(seat.weight)
     })
     this.seats.set(session, seat)
-    session.memory.add(seat.weight)
+    session.endpoint.memory.add(seat.weight)
     return seat
   }
 

@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import type { Timer } from "../../../../core/src/internal/timers.ts"
+import type { Timer } from "../../../../base/src/timers.ts"
 import type * as Room from "../../Room.ts"
 import type { QueueOptions } from "../../RoomServer.ts"
 import { expectValue } from "../room/expect.ts"

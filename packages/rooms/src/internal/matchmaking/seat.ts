@@ -1,21 +1,17 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import { weigh } from "../../../../core/src/internal/memory.ts"
-import type { Entry } from "../../../../core/src/internal/routeTable.ts"
-import { pushOne } from "../../../../core/src/internal/server/broadcast.ts"
-import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
-import type { Timer } from "../../../../core/src/internal/timers.ts"
+import { weigh } from "../../../../base/src/memory.ts"
+import type { Timer } from "../../../../base/src/timers.ts"
+import type { Entry, ServerSession } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
-import { BadData } from "../../../../wire/src/internal/dataCodec.ts"
+import { BadData } from "../../../../wire/src/seams.ts"
 import type * as Room from "../../Room.ts"
 import type { Guest } from "../../RoomServer.ts"
 import type { Kind } from "../room/kind.ts"
 import type { Place, SeatLink } from "../room/link.ts"
 import { roomError } from "../room/messages.ts"
 import { isSnapshot, largeState, maxStateSize, stateTooLarge } from "../room/stateMessages.ts"
-
-type Asks = Readonly<Record<string, (value: unknown, options?: CallOptions) => Effect.Effect<unknown, unknown>>>
 
 // How fast a client may have snapshots made for it: a megabyte a second. A pause that is too short to matter is not made.
 const resyncBytesPerMilli = 1000
@@ -66,7 +62,7 @@ export class Seat implements SeatLink {
     return Effect.suspend(() => {
       const { place } = this
       if (place === undefined) return Effect.fail(roomError("Cancelled"))
-      place.presence(session.outbox.connection !== undefined)
+      place.presence(session.isConnected)
       const { roomId, settings } = place
       this.isEntering = true
       this.refusal = undefined
@@ -97,14 +93,14 @@ export class Seat implements SeatLink {
   }
 
   push(entry: Entry, value: unknown): Effect.Effect<void> {
-    return Effect.suspend(() => (this.session === undefined ? Effect.void : pushOne(this.session, entry, value)))
+    return Effect.suspend(() => (this.session === undefined ? Effect.void : this.session.pushValue(entry, value)))
   }
 
   ask(entry: Entry, value: unknown, options: CallOptions | undefined): Effect.Effect<unknown, unknown> {
     return Effect.suspend(() =>
       this.session === undefined
         ? Effect.fail(new Disconnected({ reason: "Closed", message: "The member is not in the room" }))
-        : (this.session.ask as Asks)[entry.name]!(value, options)
+        : this.session.askValue(entry, value, options)
     )
   }
 
@@ -116,22 +112,22 @@ export class Seat implements SeatLink {
     const entry = this.kind.stateEntry
     const frame = bytes.length > maxStateSize ? new BadData("Too large") : this.kind.stateFrame(session, bytes)
     if (frame === undefined) return
-    if (frame instanceof BadData || frame.length > session.maxFrameSize) {
+    if (frame instanceof BadData || frame.length > session.endpoint.maxFrameSize) {
       this.needsSnapshot = true
       return isWhole ? this.refuse(stateTooLarge(bytes.length)) : this.resync()
     }
     this.needsSnapshot = false
     if (isWhole) this.snapshotSize = bytes.length
-    if (frame.length > largeState) session.outbox.allow(frame.length)
-    if (session.host.middleware.outboundFor(entry.name)) session.run(pushOne(session, entry, bytes))
-    else session.sendPush(frame, entry)
+    if (frame.length > largeState) session.endpoint.outbox.allow(frame.length)
+    if (session.host.middleware.outboundFor(entry.name)) session.run(session.pushValue(entry, bytes))
+    else session.pushFrame(frame, entry)
   }
 
   closed(why: Room.Left): void {
     const { session } = this
     this.place = undefined
     this.release("Left", "Closed")
-    session?.run(pushOne(session, this.kind.leftEntry, why))
+    session?.run(session.pushValue(this.kind.leftEntry, why))
   }
 
   /** Takes effect at once, and ends a join that is under way. The Effect waits for the room's `onLeave`. */

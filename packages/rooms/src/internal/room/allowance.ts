@@ -1,9 +1,12 @@
-import type { HubState } from "../../../../core/src/internal/hub.ts"
-import { Account, defaultMaxMemory } from "../../../../core/src/internal/memory.ts"
+import { Account, defaultMaxMemory, processMemory } from "../../../../base/src/memory.ts"
+import type { HubState } from "../../../../core/src/seams.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 
 /** Ordinary settings, join data and calls take less. */
 export const lightWeight = 4096
+
+/** What an empty room takes of the heap. */
+export const roomWeight = 13 * 1024
 
 // One for the process, like the budget that it is a share of.
 const account = new Account()
@@ -25,7 +28,7 @@ export class Allowance {
 
   admits(weight: number): boolean {
     let budget = this.hub.hosts.size === 0 ? this.byDefault : Infinity
-    for (const { engine } of this.hub.hosts) budget = Math.min(budget, engine.bounds.maxMemory)
+    for (const { engine } of this.hub.hosts) budget = Math.min(budget, processMemory.budget(engine.bounds.maxMemory))
     return account.bytes + weight <= budget / (weight > lightWeight ? 4 : 2)
   }
 }

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
-import { expectEffect } from "../../../../core/src/internal/returned.ts"
+import { expectEffect } from "../../../../base/src/returned.ts"
 import type * as Room from "../../Room.ts"
 import type { Instance, Timer } from "../../RoomServer.ts"
 import { expectValue, notWork } from "./expect.ts"

@@ -1,8 +1,8 @@
 import * as Schema from "effect/Schema"
 import * as Contract from "../../../../core/src/Contract.ts"
-import { withMethods } from "../../../../core/src/internal/contract.ts"
-import { encodedOnce } from "../../../../wire/src/internal/dataCodec.ts"
+import { withMethods } from "../../../../core/src/seams.ts"
 import * as Route from "../../../../wire/src/Route.ts"
+import { encodedOnce } from "../../../../wire/src/seams.ts"
 import type * as Room from "../../Room.ts"
 import { Left, RoomError } from "./messages.ts"
 

@@ -1,7 +1,7 @@
 // Checks on what a room's own code gives, beside core's `expectEffect`.
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import { expectEffect } from "../../../../core/src/internal/returned.ts"
+import { expectEffect } from "../../../../base/src/returned.ts"
 
 // Nobody will await it, and an unhandled rejection would end the process.
 const ignoreRejection = (value: unknown) => void (Predicate.isPromiseLike(value) && value.then(undefined, () => {}))

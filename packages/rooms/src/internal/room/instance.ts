@@ -1,8 +1,6 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import type { Entry } from "../../../../core/src/internal/routeTable.ts"
-import { pushMany } from "../../../../core/src/internal/server/broadcast.ts"
-import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
+import { Broadcast, type Entry, type ServerSession } from "../../../../core/src/seams.ts"
 import type * as Room from "../../Room.ts"
 import type { Instance } from "../../RoomServer.ts"
 import { clockwork } from "./clockwork.ts"
@@ -21,7 +19,7 @@ const broadcast = (room: LiveRoom, ids: () => Iterable<string>, entry: Entry, va
       if (link.session === undefined) others.push(link)
       else sessions.push(link.session)
     }
-    const near = pushMany(sessions, entry, value)
+    const near = new Broadcast(entry, value).toAll(sessions)
     if (others.length === 0) return near
     const shared = {}
     return Effect.andThen(

@@ -2,9 +2,8 @@ import type * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { HubState } from "../../../../core/src/internal/hub.ts"
-import { type Entry, isCommand, routeMembers, tableOf } from "../../../../core/src/internal/routeTable.ts"
-import { Timers } from "../../../../core/src/internal/timers.ts"
+import { Timers } from "../../../../base/src/timers.ts"
+import { type Entry, type HubState, routeMembers, tableOf } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import type * as Room from "../../Room.ts"
 import type { Behavior, Instance, Options } from "../../RoomServer.ts"
@@ -55,12 +54,12 @@ export const makeKind = (
     leftEntry: entries.get(`${room.name}.left`)!,
     pushFor: routeMembers<Pick<SeatLink, "push">>(
       room.client,
-      isCommand,
+      "commands",
       (target, entry) => (value: unknown) => target.push(onWire(entry), value)
     ),
     askFor: routeMembers<Pick<SeatLink, "ask">>(
       room.client,
-      (route) => !isCommand(route),
+      "calls",
       (link, entry) => (value: unknown, call?: CallOptions) => link.ask(onWire(entry), value, call)
     )
   }

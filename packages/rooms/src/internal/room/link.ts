@@ -1,7 +1,6 @@
 /** What passes between a session's seat and its room. All of it is data, so that the two may be on different nodes. */
 import type * as Effect from "effect/Effect"
-import type { Entry } from "../../../../core/src/internal/routeTable.ts"
-import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
+import type { Entry, ServerSession } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import type * as Room from "../../Room.ts"
 import type { Guest } from "../../RoomServer.ts"

@@ -6,14 +6,15 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as References from "effect/References"
 import * as Scope from "effect/Scope"
-import { expectEffect } from "../../../../core/src/internal/returned.ts"
-import { quoted, system } from "../../../../core/src/internal/server/logging.ts"
-import type { Timer } from "../../../../core/src/internal/timers.ts"
-import { randomHex } from "../../../../wire/src/internal/bytes.ts"
+import { randomHex } from "../../../../base/src/bytes.ts"
+import { quoted, system } from "../../../../base/src/logging.ts"
+import { processMemory } from "../../../../base/src/memory.ts"
+import { expectEffect } from "../../../../base/src/returned.ts"
+import type { Timer } from "../../../../base/src/timers.ts"
 import type * as Room from "../../Room.ts"
 import type { Behavior } from "../../RoomServer.ts"
 import { Store, type View } from "../state/store.ts"
-import { Share } from "./allowance.ts"
+import { roomWeight, Share } from "./allowance.ts"
 import { expectValue } from "./expect.ts"
 import { instanceOf } from "./instance.ts"
 import type { Kind } from "./kind.ts"
@@ -88,6 +89,7 @@ export class LiveRoom implements MailboxOwner {
     this.settings = plan.settings
     this.weight = weight
     this.share = new Share(weight)
+    processMemory.stand(roomWeight)
     this.capacity = plan.capacity
     this.isPrivate = plan.private
     this.onChange = onChange
@@ -270,6 +272,7 @@ export class LiveRoom implements MailboxOwner {
     const work = Effect.uninterruptible(Effect.catchCause(close, logFailure("A room's finalizer failed")))
     this.mailbox.stop([...departures, { name: "the finalizers", work }]).addObserver(() => {
       this.share.close()
+      processMemory.stand(-roomWeight)
       Deferred.doneUnsafe(this.ended, Effect.void)
     })
     for (const occupant of occupants) occupant.expel(reason, message)

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
-import type { Timer } from "../../../../core/src/internal/timers.ts"
+import type { Timer } from "../../../../base/src/timers.ts"
 import type { Kind } from "./kind.ts"
 
 type AnyFiber = Fiber.Fiber<unknown, unknown>

@@ -2,7 +2,7 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import { quoted, system } from "../../../../core/src/internal/server/logging.ts"
+import { quoted, system } from "../../../../base/src/logging.ts"
 import type * as Room from "../../Room.ts"
 import { madeWith } from "./definition.ts"
 

@@ -1,4 +1,4 @@
-import type { Timer } from "../../../../core/src/internal/timers.ts"
+import type { Timer } from "../../../../base/src/timers.ts"
 import type { Kind } from "./kind.ts"
 
 /** Decides when a room's changes are sent: at once after a quiet time, and otherwise once in each patch interval. */

@@ -1,9 +1,5 @@
 // What those who carry a room's state need to know of its messages.
-import { SharedFrame } from "../../../../core/src/internal/frames.ts"
-import type { Entry } from "../../../../core/src/internal/routeTable.ts"
-import type { ServerSession } from "../../../../core/src/internal/server/session.ts"
-import type { Codec } from "../../../../core/src/Protocol.ts"
-import type { BadData } from "../../../../wire/src/internal/dataCodec.ts"
+import { Broadcast, type Entry, type ServerSession } from "../../../../core/src/seams.ts"
 import type * as Room from "../../Room.ts"
 import { snapshotBit } from "../state/format.ts"
 import { RoomError } from "./messages.ts"
@@ -26,32 +22,21 @@ export const stateTooLarge = (size: number): RoomError => {
   return new RoomError({ reason: "Full", message: `The room's state is too large: it has ${size} bytes, and ${limit}` })
 }
 
-type Frames = Map<Codec, SharedFrame | BadData | undefined>
-
 // A smaller message is remembered only until the next one, which is cheaper.
 const minRemembered = 1024
 
 /** Views that see the same are given the same array, and so can share its frame. */
 export const framer = (entry: Entry) => {
-  const remembered = new WeakMap<Uint8Array, Frames>()
-  const recent: Frames = new Map()
+  const remembered = new WeakMap<Uint8Array, Broadcast>()
   let last: Uint8Array | undefined
-  const framesOf = (bytes: Uint8Array): Frames => {
-    if (bytes.length >= minRemembered) {
-      if (!remembered.has(bytes)) remembered.set(bytes, new Map())
-      return remembered.get(bytes)!
+  let broadcast: Broadcast
+  return (session: ServerSession, bytes: Uint8Array) => {
+    if (bytes !== last) {
+      const isBig = bytes.length >= minRemembered
+      broadcast = (isBig ? remembered.get(bytes) : undefined) ?? new Broadcast(entry, bytes)
+      if (isBig) remembered.set(bytes, broadcast)
+      last = isBig ? undefined : bytes
     }
-    if (bytes !== last) recent.clear()
-    last = bytes
-    return recent
-  }
-  return (session: ServerSession, bytes: Uint8Array): SharedFrame | BadData | undefined => {
-    const frames = framesOf(bytes)
-    const known = frames.get(session.codec)
-    if (known !== undefined) return known
-    const encoded = session.encodeCommand(entry, bytes)
-    const frame = encoded instanceof Uint8Array ? new SharedFrame(encoded) : encoded
-    frames.set(session.codec, frame)
-    return frame
+    return broadcast.frameFor(session)
   }
 }

@@ -1,5 +1,5 @@
 // Follows the binary form, with a table from the server's node ids to the parts of the mirror.
-import * as MessagePack from "../../../../wire/src/internal/messagePack.ts"
+import { MessagePack } from "../../../../wire/src/seams.ts"
 import { type Follower, type Layout, snapshotBit, version } from "./format.ts"
 import { type Key, type Plain, put, shallowCopy } from "./plain.ts"
 import { type ContainerPlan, type FieldPlan, maxDepth, type Plan, planOf } from "./plan.ts"

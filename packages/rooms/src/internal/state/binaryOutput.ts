@@ -1,6 +1,6 @@
 // The binary form. Each piece is encoded once into one buffer, and a view's message is ranges of that buffer.
-import { allocate } from "../../../../wire/src/internal/bytes.ts"
-import * as MessagePack from "../../../../wire/src/internal/messagePack.ts"
+import { allocate } from "../../../../base/src/bytes.ts"
+import { MessagePack } from "../../../../wire/src/seams.ts"
 import { type Layout, nextSeq, snapshotBit, version } from "./format.ts"
 import type { Gate } from "./gate.ts"
 import type { Packed } from "./leaf.ts"

@@ -1,5 +1,5 @@
 // Follows the JSON form. What the client's Schema lacks is passed over.
-import { decodeText } from "../../../../wire/src/internal/bytes.ts"
+import { decodeText } from "../../../../base/src/bytes.ts"
 import type { Follower } from "./format.ts"
 import { List } from "./list.ts"
 import { isObject, own, type Plain, put, shallowCopy } from "./plain.ts"

@@ -1,5 +1,5 @@
 // The JSON form: a snapshot, then RFC 6902 operations.
-import { encodeText } from "../../../../wire/src/internal/bytes.ts"
+import { encodeText } from "../../../../base/src/bytes.ts"
 import { nextSeq } from "./format.ts"
 import type { Gate } from "./gate.ts"
 import { Packed } from "./leaf.ts"

@@ -1,7 +1,7 @@
 // Values that are replaced whole: how each is checked, stored and turned into JSON.
 import * as Schema from "effect/Schema"
 import type * as SchemaAST from "effect/SchemaAST"
-import { BadData, DataCodec } from "../../../../wire/src/internal/dataCodec.ts"
+import { BadData, DataCodec } from "../../../../wire/src/seams.ts"
 import type { LeafKind } from "./format.ts"
 import { marks } from "./marks.ts"
 import { isObject } from "./plain.ts"

@@ -1,6 +1,6 @@
 // A client's copy of its view: a new root for each message, in which untouched parts keep their identity.
 import type * as Schema from "effect/Schema"
-import { BadData } from "../../../../wire/src/internal/dataCodec.ts"
+import { BadData } from "../../../../wire/src/seams.ts"
 import { BinaryFollower } from "./binaryFollower.ts"
 import { type Follower, type Form, nextSeq } from "./format.ts"
 import { JsonFollower } from "./jsonFollower.ts"

@@ -1,7 +1,7 @@
 // Matches the server's layout with the client's shape, by field name.
+import { MessagePack } from "../../../../wire/src/seams.ts"
 import type { Layout } from "./format.ts"
 import type { Reader } from "./reader.ts"
-import * as MessagePack from "../../../../wire/src/internal/messagePack.ts"
 import { isLeaf, mayBeAbsent, type Shape } from "./shape.ts"
 
 export const maxDepth = 1000

@@ -1,4 +1,4 @@
-import { view } from "../../../../wire/src/internal/bytes.ts"
+import { view } from "../../../../base/src/bytes.ts"
 
 const textPiece = 4096
 

@@ -1,6 +1,6 @@
 // The server's state and its views. A flush visits only what changed, and the views that see it.
 import type * as Schema from "effect/Schema"
-import { concat, encodeText, view as part } from "../../../../wire/src/internal/bytes.ts"
+import { concat, encodeText, view as part } from "../../../../base/src/bytes.ts"
 import type * as State from "../../State.ts"
 import { BinaryOutput } from "./binaryOutput.ts"
 import { type Form, nextSeq } from "./format.ts"

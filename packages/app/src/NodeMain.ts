@@ -1,0 +1,37 @@
+/** Runs a service as the process's main program, on one core or several. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Layer from "effect/Layer"
+import * as Runtime from "effect/Runtime"
+import { HandOver } from "../../node/src/seams.ts"
+import { supervise } from "./internal/workers/primary.ts"
+import { ownIndex, work } from "./internal/workers/worker.ts"
+
+/** How many processes run the service. */
+export interface Options {
+  /** Processes that share the service's ports, or `auto` for one on each core. Overrides the `WORKERS` setting. */
+  readonly workers?: number | "auto" | undefined
+  /** Declares that no connection needs another's groups, users or rooms, so that workers need no cluster. */
+  readonly sharesNothing?: boolean | undefined
+}
+
+const runMain = Runtime.makeRunMain(({ fiber, teardown }) => {
+  const stop = () => fiber.interruptUnsafe()
+  process.on("SIGINT", stop).on("SIGTERM", stop)
+  // If nothing else listens, there is nothing to reload, and the signal is most likely from a terminal that has closed.
+  process.prependListener("SIGHUP", () => process.listenerCount("SIGHUP") === 1 && stop())
+  fiber.addObserver((exit) => {
+    // Effect's own code for an interruption is 130, which a supervisor takes for a failure.
+    if (Exit.isFailure(exit) && Cause.hasInterruptsOnly(exit.cause)) process.exit(process.exitCode ?? 0)
+    teardown(exit, (code) => process.exit(code))
+  })
+})
+
+/** Keeps the Layer running until SIGTERM or SIGINT, releases it, and exits with 0. If it fails, exits with 1. */
+export const run = <A, E>(layer: Layer.Layer<A, E>, { workers, sharesNothing = false }: Options = {}): void => {
+  const index = ownIndex()
+  if (index !== undefined) runMain(work(layer, index, sharesNothing))
+  else if (workers !== undefined) runMain(Effect.andThen(supervise(workers), Layer.launch(layer)))
+  else runMain(Effect.provideService(Layer.launch(layer), HandOver, supervise))
+}

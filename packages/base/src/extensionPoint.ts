@@ -1,0 +1,20 @@
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+
+/** Where other parts add to this one, each for as long as its own scope is open. */
+export class ExtensionPoint<A> {
+  /** In the order they were added. The array is replaced and never changed, so a loop over it is safe. */
+  all: ReadonlyArray<A> = []
+
+  /** For a point that takes one: the one that was added last. */
+  get current(): A | undefined {
+    return this.all[this.all.length - 1]
+  }
+
+  extend(extension: A): Effect.Effect<void, never, Scope.Scope> {
+    return Effect.acquireRelease(
+      Effect.sync(() => void (this.all = [...this.all, extension])),
+      () => Effect.sync(() => (this.all = this.all.toSpliced(this.all.lastIndexOf(extension), 1)))
+    )
+  }
+}

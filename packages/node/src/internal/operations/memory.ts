@@ -1,8 +1,0 @@
-import type { HubState } from "../../../../core/src/internal/hub.ts"
-import { processMemory } from "../../../../core/src/internal/memory.ts"
-
-/** The bytes held for peers, and the budget that is reached first. The count is the process's, so it is no sum. */
-export const memoryOf = ({ hosts }: HubState) => ({
-  held: processMemory.used,
-  budget: hosts.size === 0 ? 0 : Math.min(...Array.from(hosts, ({ engine }) => engine.bounds.maxMemory))
-})

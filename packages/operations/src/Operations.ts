@@ -1,0 +1,28 @@
+/** What an operator sees of a server: `/health`, `/ready`, Prometheus `/metrics` and a console, on a port of their own. */
+import * as Effect from "effect/Effect"
+import type * as Layer from "effect/Layer"
+import type * as Redacted from "effect/Redacted"
+import type { Hub } from "../../core/src/Hub.ts"
+import { hubState } from "../../core/src/seams.ts"
+import type { TransportError } from "../../core/src/Transport.ts"
+import { ConsoleUrl } from "./internal/extensions.ts"
+import { operationsLayer } from "./internal/layer.ts"
+
+/** Where to serve. */
+export interface Options {
+  /** 0 picks a free port, which the log then tells. A worker adds its index to any other. */
+  readonly port: number
+  /** Loopback by default. Probes and metrics ask for no credentials, so open them to a private network only. */
+  readonly host?: string | undefined
+  /** Serves the console at `/console/`. Off by default. Off loopback it needs a token of 16 characters or more. */
+  readonly console?: boolean | { readonly token?: string | Redacted.Redacted | undefined } | undefined
+}
+
+/** Provide it to `Server.layer`: it then starts before the server, and stops after it. */
+export const layer = (options: Options): Layer.Layer<never, TransportError> => operationsLayer(options)
+
+/** The address of this node's console, with the port that was really bound. Undefined if it has none. */
+export const consoleUrl: Effect.Effect<string | undefined, never, Hub> = Effect.map(
+  hubState,
+  (hub) => hub.part(ConsoleUrl).current
+)

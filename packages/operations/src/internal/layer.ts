@@ -1,0 +1,62 @@
+import * as Effect from "effect/Effect"
+import * as Lifecycle from "../../../core/src/Lifecycle.ts"
+import { type Host, hubState } from "../../../core/src/seams.ts"
+import { TransportError } from "../../../core/src/Transport.ts"
+import type { Options } from "../Operations.ts"
+import { tokenOf, whyUnsafe } from "./console/guard.ts"
+import { watchEventLoop } from "./eventLoop.ts"
+import { ConsoleUrl, Readiness } from "./extensions.ts"
+import { serveHttp } from "./http.ts"
+import { ServerMetrics } from "./metrics.ts"
+import { router } from "./routes.ts"
+import { Series } from "./series.ts"
+
+const startConsole = Effect.fnUntraced(function* (options: Options) {
+  const message = whyUnsafe(options)
+  if (message !== undefined) {
+    yield* Effect.logError(message)
+    return yield* new TransportError({ reason: "Listen", message })
+  }
+  // A service with no console does not pay for loading it.
+  const { serveConsole } = yield* Effect.promise(() => import("./console/serve.ts"))
+  yield* serveConsole(tokenOf(options))
+})
+
+const start = Effect.fnUntraced(function* (options: Options) {
+  const hub = yield* hubState
+  const series = yield* Series.make
+  const metrics = new ServerMetrics(series, hub)
+  yield* watchEventLoop(series)
+
+  const listening = new WeakSet<Host>()
+  let everListened = false
+  yield* hub.part(Readiness).extend(() => {
+    const hosts = [...hub.hosts]
+    if (hosts.some(({ phase }) => phase !== "starting" && phase !== "ready")) return "shutting down"
+    if (hosts.length === 0) return everListened ? "shutting down" : "starting"
+    return hosts.every((host) => listening.has(host)) ? undefined : "starting"
+  })
+
+  if (options.console) yield* startConsole(options)
+  const url = yield* Effect.tapError(serveHttp(options, router(hub)), ({ message }) => Effect.logError(message))
+  yield* Effect.annotateLogs(Effect.logInfo(`Operations on ${url}`), "scope", "System")
+  if (options.console) {
+    yield* hub.part(ConsoleUrl).extend(`${url}/console/`)
+    yield* Effect.annotateLogs(Effect.logInfo(`Console on ${url}/console/`), "scope", "System")
+  }
+
+  return {
+    // A server calls this only once all of its listeners are up.
+    onListening: (listener: string) =>
+      Effect.sync(() => {
+        for (const host of hub.hosts) {
+          if (!host.urls.includes(listener)) continue
+          everListened = true
+          listening.add(host)
+          metrics.include(host)
+        }
+      })
+  }
+})
+
+export const operationsLayer = (options: Options) => Lifecycle.extension("before", start(options))

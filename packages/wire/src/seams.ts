@@ -1,0 +1,12 @@
+// What the other folders may use of wire. It is not published.
+export { BinaryEnvelope } from "./internal/binaryEnvelope.ts"
+export * as block from "./internal/block.ts"
+export { BadData, DataCodec, encodedOnce, formatOf } from "./internal/dataCodec.ts"
+export { disconnectReasons } from "./internal/disconnectReasons.ts"
+export { callFailed, decodeFailure, encodeFailure, type Failure, internalFailure } from "./internal/failureCodec.ts"
+export { Framer, type Framing, tooLarge } from "./internal/framer.ts"
+export { tooDeep } from "./internal/jsonBounds.ts"
+export { encodeInto } from "./internal/jsonEnvelope.ts"
+export * as MessagePack from "./internal/messagePack.ts"
+export type { ProtobufFormat } from "./internal/protobufFormat.ts"
+export { misfit, type Shape, shapeOf } from "./internal/shape.ts"
