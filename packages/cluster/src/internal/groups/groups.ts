@@ -3,7 +3,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Member } from "../../../../core/src/Groups.ts"
-import type { Change, Choice, Entry, GroupsElsewhere } from "../../../../core/src/seams.ts"
+import type { Change, Choice, Entry, RemoteGroups } from "../../../../core/src/seams.ts"
 import type { Path } from "../backplane.ts"
 import * as Messages from "./messages.ts"
 import { type Mirrors, presenceOf, toMember } from "./mirrors.ts"
@@ -21,7 +21,7 @@ const subjectOf = (group: string): Path => ["groups", "group", group]
 const MemberList = Schema.Array(Messages.Member)
 const flatten = (lists: ReadonlyArray<typeof MemberList.Type>) => lists.flatMap((list) => list.map(toMember))
 
-export class ClusterGroups implements GroupsElsewhere {
+export class ClusterGroups implements RemoteGroups {
   private readonly peers: Peers
   private readonly pushes: Pushes
   private readonly mirrors: Mirrors

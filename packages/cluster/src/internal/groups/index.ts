@@ -78,6 +78,6 @@ export const groups: Feature = Effect.fnUntraced(function* (node) {
       for (const part of [members, users, mirrors]) part.stop()
     })
   )
-  yield* hub.groups.elsewhere.extend(members)
-  yield* hub.users.elsewhere.extend(users)
+  yield* hub.groups.remote.extend(members)
+  yield* hub.users.remote.extend(users)
 })

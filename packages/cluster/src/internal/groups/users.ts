@@ -5,7 +5,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type * as Contract from "../../../../core/src/Contract.ts"
-import type { Entry, ServerSession, UsersElsewhere } from "../../../../core/src/seams.ts"
+import type { Entry, ServerSession, RemoteUsers } from "../../../../core/src/seams.ts"
 import type { KickReason } from "../../../../core/src/Session.ts"
 import type { CallError } from "../../../../wire/src/Errors.ts"
 import type { Path } from "../backplane.ts"
@@ -32,7 +32,7 @@ const isKickReason = Schema.is(
   Schema.Literals(["Normal", "Timeout", "Handshake", "ServerDown", "Unknown", "Overloaded", "Expired", "Replaced"])
 )
 
-export class ClusterUsers implements UsersElsewhere {
+export class ClusterUsers implements RemoteUsers {
   private readonly peers: Peers
   private readonly pushes: Pushes
   private readonly users = new Map<string, Listening>()

@@ -4,7 +4,7 @@ import { weigh } from "../../../../base/src/memory.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import { BadData } from "../../../../wire/src/seams.ts"
 import type { Member } from "./memberInfo.ts"
-import type { Change, GroupsElsewhere } from "./elsewhere.ts"
+import type { Change, RemoteGroups } from "./remote.ts"
 import type { InfoCodec } from "./memberInfo.ts"
 import type { ServerSession } from "./session.ts"
 
@@ -12,7 +12,7 @@ type Members = Map<ServerSession, Member<unknown>>
 
 /** The groups that have a member on this node. */
 export class GroupTable {
-  readonly elsewhere = new ExtensionPoint<GroupsElsewhere>()
+  readonly remote = new ExtensionPoint<RemoteGroups>()
   readonly byName = new Map<string, Members>()
   /** Each session's groups, with the memory that each membership takes. */
   private readonly joined = new Map<ServerSession, Map<string, number>>()
@@ -43,7 +43,7 @@ export class GroupTable {
     const before = members.get(session)
     this.byName.set(name, members.set(session, member))
     this.watchers.get(name)?.forEach((change) => change(before, member))
-    return this.elsewhere.current?.joined(name, encoded) ?? Effect.void
+    return this.remote.current?.joined(name, encoded) ?? Effect.void
   }
 
   leave(name: string, session: ServerSession): void {
@@ -55,7 +55,7 @@ export class GroupTable {
     if (joined.delete(name) && joined.size === 0) this.joined.delete(session)
     if (members.delete(session) && members.size === 0) this.byName.delete(name)
     this.watchers.get(name)?.forEach((change) => change(member, undefined))
-    this.elsewhere.current?.left(name, member.id)
+    this.remote.current?.left(name, member.id)
   }
 
   leaveAll(session: ServerSession): void {
@@ -67,7 +67,7 @@ export class GroupTable {
     const watchers = this.watchers.get(name) ?? new Set()
     this.watchers.set(name, watchers.add(change))
     this.byName.get(name)?.forEach((member) => change(undefined, member))
-    const stop = this.elsewhere.current?.watch(name, (before, after) => {
+    const stop = this.remote.current?.watch(name, (before, after) => {
       const [was, is] = [before && codec.decode(before), after && codec.decode(after)]
       if (was !== undefined || is !== undefined) change(was, is)
     })

@@ -1,7 +1,7 @@
 import type * as Effect from "effect/Effect"
 import { ExtensionPoint } from "../../../../base/src/extensionPoint.ts"
 import { Hub } from "../hub.ts"
-import type { Handover } from "./elsewhere.ts"
+import type { Handover } from "./remote.ts"
 import { GroupTable } from "./groupTable.ts"
 import type { Host } from "./host.ts"
 import type { ServerSession } from "./session.ts"

@@ -10,7 +10,7 @@ export const openUsers = <C extends Contract.Any>(hub: HubState, contract: C): U
     push: (userId) =>
       pushTo(contract, (entry, value) =>
         both(
-          hub.users.elsewhere.current?.push(contract, userId, entry, value),
+          hub.users.remote.current?.push(contract, userId, entry, value),
           new Broadcast(entry, value).toAll(sessionsOf(userId))
         )
       ),
@@ -19,7 +19,7 @@ export const openUsers = <C extends Contract.Any>(hub: HubState, contract: C): U
         const here = Effect.suspend(() =>
           Effect.forEach(sessionsOf(userId), (session) => session.kick(reason, message), { discard: true })
         )
-        const there = hub.users.elsewhere.current?.kick(contract, userId, reason, message)
+        const there = hub.users.remote.current?.kick(contract, userId, reason, message)
         // A handler that kicks its own user is interrupted by that, and the other nodes must still be told.
         return there === undefined ? here : Effect.uninterruptible(Effect.andThen(here, there))
       }),
@@ -27,7 +27,7 @@ export const openUsers = <C extends Contract.Any>(hub: HubState, contract: C): U
       Effect.suspend(() =>
         sessionsOf(userId).length > 0
           ? Effect.succeed(true)
-          : (hub.users.elsewhere.current?.isOnline(contract, userId) ?? Effect.succeed(false))
+          : (hub.users.remote.current?.isOnline(contract, userId) ?? Effect.succeed(false))
       )
   }
 }

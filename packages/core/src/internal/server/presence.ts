@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import * as Stream from "effect/Stream"
 import type { Member, Presence } from "../../Groups.ts"
-import type { Change } from "./elsewhere.ts"
+import type { Change } from "./remote.ts"
 
 const maxUnread = 1024
 

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import { ExtensionPoint } from "../../../../base/src/extensionPoint.ts"
 import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
-import type { UsersElsewhere } from "./elsewhere.ts"
+import type { RemoteUsers } from "./remote.ts"
 import type { ServerSession } from "./session.ts"
 
 /** What happens when a user who has a session gets another: both stay, the new one wins, or the old one does. */
@@ -9,7 +9,7 @@ export type SecondLogin = "allow" | "replace" | "refuse"
 
 /** The users that have a session on this node. */
 export class UserTable {
-  readonly elsewhere = new ExtensionPoint<UsersElsewhere>()
+  readonly remote = new ExtensionPoint<RemoteUsers>()
   readonly byId = new Map<string, Set<ServerSession>>()
 
   sessionsOf(userId: string): Array<ServerSession> {
@@ -46,7 +46,7 @@ export class UserTable {
         : this.taken()
     )
     return Effect.suspend(() =>
-      isMoot() ? Effect.void : (this.elsewhere.current?.login(session, userId, commit) ?? commit)
+      isMoot() ? Effect.void : (this.remote.current?.login(session, userId, commit) ?? commit)
     )
   }
 
@@ -56,6 +56,6 @@ export class UserTable {
     const sessions = userId === undefined ? undefined : this.byId.get(userId)
     if (!sessions?.delete(session) || sessions.size > 0) return
     this.byId.delete(userId!)
-    this.elsewhere.current?.left(userId!)
+    this.remote.current?.left(userId!)
   }
 }

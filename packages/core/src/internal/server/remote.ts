@@ -23,7 +23,7 @@ export interface Choice {
 }
 
 /** Members pass through here with their `info` encoded. A push is sent by the call, which returns its outcome. */
-export interface GroupsElsewhere {
+export interface RemoteGroups {
   /** Returns the wait until this node hears the group's broadcasts. */
   readonly joined: (group: string, member: Member<unknown>) => Effect.Effect<void>
   readonly left: (group: string, id: string) => void
@@ -36,7 +36,7 @@ export interface GroupsElsewhere {
   readonly watch: (group: string, change: Change) => () => void
 }
 
-export interface UsersElsewhere {
+export interface RemoteUsers {
   /** Applies the second-login policy on the other nodes, then runs `commit`, after which it waits for nothing. */
   readonly login: (
     session: ServerSession,
