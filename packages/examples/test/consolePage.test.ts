@@ -1,7 +1,7 @@
 import { Redacted } from "effect"
 import { Operations } from "fiberwire/node"
 import { describe, expect, it } from "vitest"
-import { startShop, token } from "../../node/test/support/console.ts"
+import { startShop, token } from "../../project/support/console.ts"
 import { launchBrowser, noBrowser } from "./support/browser.ts"
 import { startSource } from "../../project/support/programs.ts"
 

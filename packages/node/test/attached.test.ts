@@ -8,7 +8,7 @@ import { HttpServer, HttpServerResponse } from "effect/http"
 import { TestClock } from "effect/testing"
 import { NodeTransport } from "fiberwire/node"
 import { WebSocket, WebSocketServer } from "ws"
-import { http } from "./support/console.ts"
+import { http } from "../../project/support/console.ts"
 import { connect, join, request, response } from "../../project/support/peer.ts"
 import { serve } from "./support/service.ts"
 

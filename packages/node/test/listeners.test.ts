@@ -9,7 +9,8 @@ import { Effect, Exit, Scope, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { NodeTransport } from "fiberwire/node"
 import { WebSocket } from "ws"
-import { clientOf, dial, listener, pems, rawTo, socketFile, tlsFor } from "./support/listeners.ts"
+import { pems } from "../../project/support/tls.ts"
+import { clientOf, dial, listener, rawTo, socketFile, tlsFor } from "./support/listeners.ts"
 import { serve } from "./support/service.ts"
 
 const hasIpv6 = Object.values(Os.networkInterfaces()).some((list) => list.some(({ address }) => address === "::1"))

@@ -6,7 +6,8 @@ import { Effect, Result, Stream } from "effect"
 import { WebSocket } from "ws"
 import { seeded } from "../../project/support/random.ts"
 import { maxHeaderSize, parseProxyHeader } from "../src/internal/proxyProtocol.ts"
-import { listener, pems, rawTo } from "./support/listeners.ts"
+import { pems } from "../../project/support/tls.ts"
+import { listener, rawTo } from "./support/listeners.ts"
 
 const v1 = (line) => Buffer.from(`PROXY ${line}\r\n`)
 const v2 = (hex) => Buffer.from(`0d0a0d0a000d0a515549540a${hex.replaceAll(" ", "")}`, "hex")

@@ -4,7 +4,8 @@ import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { TestClock } from "effect/testing"
 import { captureLogs } from "../../project/support/harness.ts"
-import { listener, pems, servedCertificate } from "./support/listeners.ts"
+import { pems, servedCertificate } from "../../project/support/tls.ts"
+import { listener } from "./support/listeners.ts"
 
 it.effect("a renewed certificate is served within a minute, and a bad one leaves the old in place", () => {
   const logs = captureLogs()

@@ -3,24 +3,13 @@ import * as Fs from "node:fs"
 import * as Net from "node:net"
 import * as Os from "node:os"
 import * as Path from "node:path"
-import * as Tls from "node:tls"
 import { Effect, Queue } from "effect"
 import { Client } from "fiberwire/client"
-import { NodeTransport } from "fiberwire/node"
+import { dialerOf, pems } from "../../../project/support/tls.ts"
 import { listenAtUrl } from "../../src/internal/listen.ts"
 import { Echo } from "./service.ts"
 
-// Self-signed for localhost, and valid from 2020 to 2120.
-const identity = (name) => ({
-  key: Fs.readFileSync(new URL(`../fixtures/${name}.key.pem`, import.meta.url), "utf8"),
-  cert: Fs.readFileSync(new URL(`../fixtures/${name}.cert.pem`, import.meta.url), "utf8")
-})
-export const pems = { server: identity("server"), client: identity("client"), stranger: identity("stranger") }
-
 export const tlsFor = (url) => (/^(tls|wss)/.test(url) ? { tls: pems.server } : {})
-
-export const dialerOf = (options = {}) =>
-  NodeTransport.dialer({ ...options, tls: { ca: pems.server.cert, ...options.tls } })
 
 export const clientOf = (url, options) => Client.make(Echo, { url, dialer: dialerOf(options) })
 
@@ -59,13 +48,3 @@ export const rawTo = Effect.fnUntraced(function* (url) {
   yield* Effect.promise(() => once(socket, "connect"))
   return { socket, closed: Effect.promise(() => (socket.resume(), closed)) }
 })
-
-/** The PEM that a new connection is shown. */
-export const servedCertificate = (url) =>
-  Effect.promise(async () => {
-    const socket = Tls.connect({ port: Number(new URL(url).port), host: "127.0.0.1", rejectUnauthorized: false })
-    await once(socket, "secureConnect")
-    const pem = socket.getPeerX509Certificate().toString()
-    socket.destroy()
-    return pem
-  })

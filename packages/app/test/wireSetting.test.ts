@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { withServer } from "../../project/support/harness.ts"
 import { client, Game, GameLive, hex, open, unhex } from "../../dialects/test/support/pomelo.ts"
-import { wires } from "../../app/src/internal/settings/wires.ts"
+import { wires } from "../src/internal/settings/wires.ts"
 
 it.effect("SERVICE_PROTOCOL=nano names the route of each push, and leaves an empty result empty", () =>
   withServer(Game, [GameLive, wires.nano()], function* () {

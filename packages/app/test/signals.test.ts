@@ -3,12 +3,12 @@ import { writeFileSync } from "node:fs"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { startSource } from "../../project/support/programs.ts"
-import { tempFolder } from "./support/folder.ts"
-import { pems, servedCertificate } from "./support/listeners.ts"
+import { tempFolder } from "../../project/support/folder.ts"
+import { pems, servedCertificate } from "../../project/support/tls.ts"
 import { join, request, response } from "../../project/support/peer.ts"
 
 const start = Effect.fnUntraced(function* (env) {
-  const service = startSource("packages/node/test/support/signalsMain.ts", [], env)
+  const service = startSource("packages/app/test/support/signalsMain.ts", [], env)
   const printed = (pattern) => Effect.promise(() => service.printed(pattern))
   /** Waits until each process has said it. */
   const allSay = (text) => printed(new RegExp(`(?:${text}[^]*){${env.WORKERS ?? 1}}`))

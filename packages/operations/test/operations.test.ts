@@ -9,7 +9,7 @@ import { TestNetwork, TestServer } from "fiberwire/testing"
 import { hubState, withHub } from "../../core/src/seams.ts"
 import { captureLogs } from "../../project/support/harness.ts"
 import * as Raw from "../../project/support/raw.ts"
-import { Readiness, Responders } from "../../operations/src/internal/extensions.ts"
+import { Readiness, Responders } from "../src/internal/extensions.ts"
 import { listen } from "../../project/support/peer.ts"
 
 const extend = (Point, extension) => Effect.flatMap(hubState, (hub) => hub.part(Point).extend(extension))

@@ -7,7 +7,7 @@ import { startSource } from "../../project/support/programs.ts"
 import { join, listen, request } from "../../project/support/peer.ts"
 
 const start = (options, env = {}) =>
-  startSource("packages/node/test/support/workersMain.ts", [JSON.stringify(options)], env)
+  startSource("packages/app/test/support/workersMain.ts", [JSON.stringify(options)], env)
 const printed = (service, pattern) => Effect.promise(() => service.printed(pattern))
 const urlOf = (service) => Effect.map(printed(service, /(tcp:\/\/[\d.:]+)[^]*2 workers are up/), ([, url]) => url)
 
@@ -62,7 +62,7 @@ describe("workers", { timeout: 60_000 }, () => {
   })
 
   const stuck = (env = {}) =>
-    Effect.tap(Effect.succeed(startSource("packages/node/test/workersStuck.ts", [], env)), urlOf)
+    Effect.tap(Effect.succeed(startSource("packages/app/test/support/workersStuck.ts", [], env)), urlOf)
 
   test("that are stuck are killed at a second signal, but not at a duplicate of the first", function* () {
     const service = yield* stuck()

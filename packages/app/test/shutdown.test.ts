@@ -11,7 +11,7 @@ it.live.each([
   ({ finalizer, deadline, prints }) =>
     Effect.gen(function* () {
       const env = { FINALIZER: finalizer, DEADLINE: String(deadline) }
-      const { child, printed, exit } = yield* spawnExample("../../node/test/support/stoppable.ts", env)
+      const { child, printed, exit } = yield* spawnExample("../../app/test/support/stoppable.ts", env)
       const [, ...urls] = yield* printed(/(tcp:\S+)[^]*(ws:\S+)\s/)
       const peers = yield* Effect.forEach(urls, (url) => join(url))
       for (const peer of peers) yield* peer.send(request("slow", 1))

@@ -3,12 +3,12 @@ import { TestClock } from "effect/testing"
 import { Route } from "fiberwire"
 import { Operations, Settings } from "fiberwire/node"
 import { describe, expect, it } from "vitest"
-import { exampleOf } from "../../operations/src/internal/console/example.ts"
-import { whyUnsafe } from "../../operations/src/internal/console/guard.ts"
-import { quantile } from "../../operations/src/internal/console/history.ts"
-import { preview } from "../../operations/src/internal/console/preview.ts"
-import { Ring } from "../../operations/src/internal/console/ring.ts"
-import { http, startShop, token } from "./support/console.ts"
+import { exampleOf } from "../src/internal/console/example.ts"
+import { whyUnsafe } from "../src/internal/console/guard.ts"
+import { quantile } from "../src/internal/console/history.ts"
+import { preview } from "../src/internal/console/preview.ts"
+import { Ring } from "../src/internal/console/ring.ts"
+import { http, startShop, token } from "../../project/support/console.ts"
 
 const until = (read) => expect.poll(read, { timeout: 10_000 })
 const withSettings = (env) => startShop(Settings.layerOperations, ConfigProvider.layer(ConfigProvider.fromUnknown(env)))

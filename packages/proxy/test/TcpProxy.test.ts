@@ -10,9 +10,9 @@ import { Contract, Route, Server } from "fiberwire"
 import { Client } from "fiberwire/client"
 import { NodeTransport, TcpProxy } from "fiberwire/node"
 import { captureLogs } from "../../project/support/harness.ts"
-import { formatProxyHeader, parseProxyHeader } from "../src/internal/proxyProtocol.ts"
-import { tempFolder } from "./support/folder.ts"
-import { dialerOf, pems } from "./support/listeners.ts"
+import { formatProxyHeader, parseProxyHeader } from "../../node/src/internal/proxyProtocol.ts"
+import { tempFolder } from "../../project/support/folder.ts"
+import { dialerOf, pems } from "../../project/support/tls.ts"
 
 const place = (scheme) =>
   scheme === "unix"

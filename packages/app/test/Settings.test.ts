@@ -5,9 +5,9 @@ import { TestConsole } from "effect/testing"
 import { Limits, Pulse } from "fiberwire"
 import { Settings } from "fiberwire/node"
 import { seeded } from "../../project/support/random.ts"
-import { readAll } from "../../app/src/internal/settings/read.ts"
-import { nameOf, table } from "../../app/src/internal/settings/table.ts"
-import { tempFolder } from "./support/folder.ts"
+import { readAll } from "../src/internal/settings/read.ts"
+import { nameOf, table } from "../src/internal/settings/table.ts"
+import { tempFolder } from "../../project/support/folder.ts"
 
 /** Runs an Effect under the settings, in a folder that holds the files. */
 const under = (effect, { files = {}, env = {}, ...options }) =>

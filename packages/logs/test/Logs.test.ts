@@ -7,10 +7,10 @@ import { Logs } from "fiberwire/node"
 import { TestNetwork, TestServer } from "fiberwire/testing"
 import { WantsDebug } from "../../base/src/logging.ts"
 import { captureLogs } from "../../project/support/harness.ts"
-import { LogFile } from "../../logs/src/internal/file.ts"
-import { Followers } from "../../logs/src/internal/logger.ts"
-import { FileSuffix } from "../../logs/src/internal/outputs.ts"
-import { tempFolder } from "./support/folder.ts"
+import { LogFile } from "../src/internal/file.ts"
+import { Followers } from "../src/internal/logger.ts"
+import { FileSuffix } from "../src/internal/outputs.ts"
+import { tempFolder } from "../../project/support/folder.ts"
 
 const test = (name, body) => it.effect(name, () => Effect.gen(body))
 const under = (options, body) => Effect.provide(Effect.gen(body), Logs.layer(options))
