@@ -3,6 +3,7 @@ import { Payload, Serializer } from "fiberwire/wire"
 import { describe, expect, it } from "vitest"
 import * as base64 from "../src/internal/base64.ts"
 import { BinaryEnvelope } from "../src/internal/binaryEnvelope.ts"
+import { binaryEnvelopeSchema } from "../src/internal/binaryEnvelopeSchema.ts"
 import { decodeUsual } from "../src/internal/jsonEnvelope.ts"
 import { seeded } from "../../project/support/random.ts"
 
@@ -103,6 +104,40 @@ describe("the binary envelope", () => {
       })
     }
   })
+
+  const schema = binaryEnvelopeSchema(routes)
+  const bySchema = Option.liftThrowable((frame) => Payload.make(Schema.decodeSync(schema)(frame.subarray(4))))
+  const byLoop = Option.liftThrowable((frame) => reader.decode(frame))
+
+  it("writes what its Schema writes, and reads what it reads", () => {
+    const random = seeded(6)
+    for (let run = 0; run < 1500; run++) {
+      const payload = payloadOf(random, fields)
+      const frame = writer.encode(payload)
+      expect(frame.subarray(4)).toEqual(Schema.encodeSync(schema)(payload))
+      expect(reader.decode(frame)).toEqual(Option.getOrThrow(bySchema(frame)))
+    }
+  })
+
+  it("accepts and refuses the same mutations as its Schema", () => {
+    const random = seeded(7)
+    const seen = { Some: 0, None: 0 }
+    for (let run = 0; run < 5000; run++) {
+      const frame = random.mutate(writer.encode(payloadOf(random, fields)))
+      const expected = bySchema(frame)
+      seen[expected._tag]++
+      expect(Option.getOrUndefined(byLoop(frame))).toEqual(Option.getOrUndefined(expected))
+    }
+    expect(Math.min(seen.Some, seen.None)).toBeGreaterThan(500)
+  })
+
+  it.each(["02ffffffff07", "02ffffffff08", "028080808000", "02808080808000", "0a0100", "0a0101ff", "01c901", "01ca01"])(
+    "agrees with its Schema at the edge %j",
+    (hex) => {
+      const frame = Uint8Array.from(Buffer.from(`03000000${hex}`, "hex"))
+      expect(Option.getOrUndefined(byLoop(frame))).toEqual(Option.getOrUndefined(bySchema(frame)))
+    }
+  )
 
   it("either refuses a mutation or reads a payload that it can carry, from inside the frame", () => {
     const random = seeded(5)
