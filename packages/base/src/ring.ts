@@ -1,11 +1,12 @@
 /** A queue of at most `capacity` items. When it is full the oldest makes way; to refuse instead, ask `isFull` first. */
 export class Ring<A> {
   private readonly capacity: number
-  private items: Array<A> = []
+  private items: Array<A>
   /** How many items were ever pushed, so that a reader can keep a cursor. */
   pushed = 0
 
-  constructor(capacity: number) {
+  constructor(capacity: number, items: Array<A> = []) {
+    this.items = items
     this.capacity = capacity
   }
 

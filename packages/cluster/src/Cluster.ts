@@ -5,10 +5,12 @@ import * as Layer from "effect/Layer"
 import type * as Redacted from "effect/Redacted"
 import { refuse, type SettingsError } from "../../app/src/seams.ts"
 import type { Hub } from "../../core/src/Hub.ts"
+import { ClusterError } from "./internal/clusterError.ts"
 import { MemoryBroker as Broker } from "./internal/memory.ts"
 import { connectNats } from "./internal/nats/connect.ts"
 import { natsSettings } from "./internal/nats/settings.ts"
-import { Cluster, ClusterError, clusterLayer, leaseMillisOf } from "./internal/service.ts"
+import { clusterLayer, leaseMillisOf } from "./internal/service.ts"
+import { Cluster } from "./internal/tag.ts"
 
 export { Cluster, ClusterError }
 

@@ -4,7 +4,7 @@ import { Effect, Fiber, Layer, Redacted } from "effect"
 import { Cluster } from "fiberwire/cluster"
 import { vi } from "vitest"
 import { captureLogs } from "../../project/support/harness.ts"
-import { clusterNode } from "../src/internal/service.ts"
+import { clusterNode } from "../src/internal/tag.ts"
 import { fileWith, makeCertificate, makeOperator, openssl } from "./support/natsSecurity.ts"
 import { freePort, natsServer, startNats, startNatsCluster } from "./support/natsServer.ts"
 

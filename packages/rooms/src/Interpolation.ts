@@ -1,4 +1,5 @@
 /** Smooth motion from snapshots: draw a little in the past, between the two snapshots around that moment. */
+import { Ring } from "../../base/src/ring.ts"
 
 /** The options of a buffer of snapshots. Times are in milliseconds, on any one clock. */
 export interface Options<A> {
@@ -31,21 +32,21 @@ export const make = <A>({ delay, blend, extrapolate = 0, capacity = 32 }: Option
     throw new RangeError(`delay and extrapolate must be 0 or more milliseconds: ${delay}, ${extrapolate}`)
   }
   if (!(Number.isInteger(capacity) && capacity >= 2)) throw new RangeError(`capacity must be 2 or more: ${capacity}`)
-  const snapshots: Array<{ readonly time: number; readonly value: A }> = []
+  const kept = new Ring<{ readonly time: number; readonly value: A }>(capacity)
 
   return {
     push: (time, value) => {
-      const newest = snapshots.at(-1)
+      const newest = kept.all.at(-1)
       if (!Number.isFinite(time) || (newest !== undefined && time < newest.time)) return
-      if (newest?.time === time) snapshots.pop()
+      if (newest?.time === time) kept.keep((snapshot) => snapshot !== newest)
       // What rests is sent nothing. It sets off from where it is drawn now, or it would jump most of its first step.
       else if (newest !== undefined && delay > 0 && extrapolate === 0 && time - delay > newest.time) {
-        snapshots.push({ time: time - delay, value: newest.value })
+        kept.push({ time: time - delay, value: newest.value })
       }
-      snapshots.push({ time, value })
-      while (snapshots.length > capacity) snapshots.shift()
+      kept.push({ time, value })
     },
     at: (now) => {
+      const snapshots = kept.all
       let index = snapshots.length - 1
       if (index < 0) return undefined
       const time = Math.min(now - delay, snapshots[index]!.time + extrapolate)
@@ -55,6 +56,6 @@ export const make = <A>({ delay, blend, extrapolate = 0, capacity = 32 }: Option
       const to = snapshots[index]!
       return time === to.time ? to.value : blend(from.value, to.value, (time - from.time) / (to.time - from.time))
     },
-    clear: () => void (snapshots.length = 0)
+    clear: () => void kept.take()
   }
 }

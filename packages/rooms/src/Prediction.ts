@@ -1,4 +1,5 @@
 /** Client-side prediction: apply inputs at once, and replay those the server has not seen on top of what it says. */
+import { Ring } from "../../base/src/ring.ts"
 
 /** The options of a prediction of a state `S` from inputs `I`. */
 export interface Options<S, I> {
@@ -24,7 +25,7 @@ export interface Prediction<S, I> {
 /** A prediction with no input yet. Throws a RangeError for a capacity under 1. */
 export const make = <S, I>({ initial, step, capacity = 128 }: Options<S, I>): Prediction<S, I> => {
   if (!(Number.isInteger(capacity) && capacity >= 1)) throw new RangeError(`capacity must be 1 or more: ${capacity}`)
-  const inputs: Array<I> = []
+  const inputs = new Ring<I>(capacity)
   let confirmed = 0
   let predicted = initial
 
@@ -33,18 +34,19 @@ export const make = <S, I>({ initial, step, capacity = 128 }: Options<S, I>): Pr
       return predicted
     },
     get pending() {
-      return inputs.length
+      return inputs.size
     },
     apply: (input) => {
-      if (inputs.length >= capacity) return undefined
+      if (inputs.isFull) return undefined
       predicted = step(predicted, input)
-      return confirmed + inputs.push(input)
+      inputs.push(input)
+      return confirmed + inputs.size
     },
     reconcile: (state, lastInput) => {
       if (!Number.isSafeInteger(lastInput) || lastInput < confirmed) return
-      inputs.splice(0, lastInput - confirmed)
+      inputs.take(lastInput - confirmed)
       confirmed = lastInput
-      predicted = inputs.reduce((current, input) => step(current, input), state)
+      predicted = inputs.all.reduce((current, input) => step(current, input), state)
     }
   }
 }

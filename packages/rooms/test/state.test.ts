@@ -14,7 +14,7 @@ const Units = Schema.Record(Schema.String, Unit)
 const Board = Schema.Struct({ units: Units, line: Schema.Array(Unit) })
 const at = (x) => ({ x, y: 0 })
 const units = (count) => Object.fromEntries(Array.from({ length: count }, (_, i) => [`u${i}`, at(i)]))
-const board = () => new Store(Board, { units: units(2), line: [at(3), at(1), at(2)] })
+const board = (onDirty?) => new Store(Board, { units: units(2), line: [at(3), at(1), at(2)] }, onDirty)
 
 describe.each(forms)("state in the %s form", (form) => {
   it("sends nothing while nothing changes", () => {
@@ -222,13 +222,13 @@ describe("the server's state", () => {
   })
 
   it("calls onDirty once for each flush that is due, and prints as plain data", () => {
-    const store = board()
-    store.onDirty = vi.fn()
+    const onDirty = vi.fn()
+    const store = board(onDirty)
     store.state.line.length = 1
     store.state.units = {}
     store.flush()
     store.state.line[0].x = 4
-    expect(store.onDirty).toHaveBeenCalledTimes(2)
+    expect(onDirty).toHaveBeenCalledTimes(2)
     expect(inspect(store.state)).toBe("{ units: {}, line: [ { x: 4, y: 0 } ] }")
   })
 })

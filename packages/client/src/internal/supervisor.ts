@@ -40,7 +40,7 @@ const defaultReconnect = /* @__PURE__ */ (() =>
 // This end says SlowConsumer when its own outbox has overflowed, which a stalled link is enough for.
 const passingTroubles = new Set<DisconnectReason>(["Lost", "Unreachable", "SlowConsumer"])
 
-const closedByUs = () => new Disconnected({ reason: "Closed", message: "The client was closed" })
+export const closedByUs = () => new Disconnected({ reason: "Closed", message: "The client was closed" })
 
 // A tab that is closed says goodbye, or the server would keep its session for the grace time.
 const onPageClosed = (close: () => void): (() => void) => {

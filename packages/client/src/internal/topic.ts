@@ -1,17 +1,15 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
+import { Ring } from "../../../base/src/ring.ts"
 
 const capacity = 256
 
 interface Subscriber<A, E> {
-  readonly values: Array<A>
+  readonly values: Ring<A>
   last: Effect.Effect<never, E | Cause.Done> | undefined
   wake: (() => void) | undefined
 }
-
-const signal = (register: (wake: () => void) => void) =>
-  Effect.callback<void>((resume) => register(() => resume(Effect.void)))
 
 /** Calls users' listeners so that one that throws neither stops the others nor goes unseen. */
 export const tell = <A>(listener: (value: A) => void, value: A): void => {
@@ -27,7 +25,7 @@ export const tell = <A>(listener: (value: A) => void, value: A): void => {
  * before the client's code has had a turn to subscribe.
  */
 export class Topic<A, E> {
-  private backlog: Array<A> = []
+  private backlog = new Ring<A>(capacity)
   private readonly listeners = new Set<(value: A) => void>()
   private readonly subscribers = new Set<Subscriber<A, E>>()
   private wakePublisher: (() => void) | undefined = undefined
@@ -41,18 +39,17 @@ export class Topic<A, E> {
 
   /** Never waits: whoever is full loses the oldest value. */
   offer(value: A): void {
-    const slide = (values: Array<A>) => values.push(value) > capacity + 1 && values.shift()
     const subscribers = [...this.subscribers]
-    if (this.listeners.size + subscribers.length === 0 && this.backlog.push(value) > capacity) this.backlog.shift()
+    if (this.listeners.size + subscribers.length === 0) this.backlog.push(value)
     for (const listener of Array.from(this.listeners)) tell(listener, value)
-    for (const subscriber of subscribers) slide(subscriber.values)
+    for (const subscriber of subscribers) subscriber.values.push(value)
     for (const subscriber of subscribers) subscriber.wake?.()
   }
 
   listen(listener: (value: A) => void): () => void {
     const own = (value: A) => listener(value)
     this.listeners.add(own)
-    for (const value of this.backlog.splice(0)) tell(own, value)
+    for (const value of this.backlog.take()) tell(own, value)
     return () => void this.listeners.delete(own)
   }
 
@@ -71,7 +68,7 @@ export class Topic<A, E> {
   end(error: E | undefined, final: boolean): void {
     const last = error === undefined ? Cause.done() : Effect.fail(error)
     if (final) this.last = last
-    else this.backlog = []
+    else this.backlog.take()
     const subscribers = [...this.subscribers]
     this.subscribers.clear()
     for (const subscriber of subscribers) {
@@ -81,30 +78,24 @@ export class Topic<A, E> {
   }
 
   private subscribe(): Subscriber<A, E> {
-    const subscriber = { values: this.backlog.splice(0), last: this.last, wake: undefined }
+    // One more than the backlog, since `publish` waits only after it has offered.
+    const subscriber = { values: new Ring(capacity + 1, this.backlog.take()), last: this.last, wake: undefined }
     this.subscribers.add(subscriber)
     return subscriber
   }
 
   private unsubscribe(subscriber: Subscriber<A, E>): void {
     if (!this.subscribers.delete(subscriber) && this.last === undefined) return
-    if (this.listeners.size + this.subscribers.size === 0) this.backlog = subscriber.values
+    if (this.listeners.size + this.subscribers.size === 0) this.backlog = new Ring(capacity, subscriber.values.take())
     this.wakePublisher?.()
   }
 
   private pull(subscriber: Subscriber<A, E>): Effect.Effect<[A], E | Cause.Done> {
+    const woken = Effect.callback<void>((resume) => void (subscriber.wake = () => resume(Effect.void)))
     const pull: Effect.Effect<[A], E | Cause.Done> = Effect.suspend(() => {
-      if (subscriber.values.length === 0) {
-        return (
-          subscriber.last ??
-          Effect.andThen(
-            signal((wake) => (subscriber.wake = wake)),
-            pull
-          )
-        )
-      }
+      if (subscriber.values.size === 0) return subscriber.last ?? Effect.andThen(woken, pull)
       const value = subscriber.values.shift()!
-      if (subscriber.values.length <= capacity / 2) this.wakePublisher?.()
+      if (subscriber.values.size <= capacity / 2) this.wakePublisher?.()
       return Effect.succeed<[A]>([value])
     })
     return pull
@@ -112,11 +103,9 @@ export class Topic<A, E> {
 
   private awaitRoom(): Effect.Effect<void> {
     for (const { values } of this.subscribers) {
-      if (values.length < capacity) continue
-      return Effect.flatMap(
-        signal((wake) => (this.wakePublisher = wake)),
-        () => this.awaitRoom()
-      )
+      if (values.size < capacity) continue
+      const woken = Effect.callback<void>((resume) => void (this.wakePublisher = () => resume(Effect.void)))
+      return Effect.flatMap(woken, () => this.awaitRoom())
     }
     return Effect.void
   }

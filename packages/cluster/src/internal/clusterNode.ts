@@ -28,6 +28,8 @@ export interface ClusterNode {
    * timer has fired. It turns undefined a margin before any other node can think the lease has ended.
    */
   readonly lease: () => string | undefined
+  /** Whether it has both the broker and a lease. */
+  readonly isInTouch: () => boolean
   /** Is told when the lease is lost, with undefined, and when a new one is gained. Returns what removes it. */
   readonly onLease: (listener: (lease: string | undefined) => void) => () => void
   /** The live nodes as last known, this one included. */

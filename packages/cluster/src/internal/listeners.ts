@@ -36,3 +36,7 @@ export class Listeners<A extends ReadonlyArray<unknown>> {
     }
   }
 }
+
+/** Runs these, in order, when the Scope closes: what subscribing and adding a listener return. */
+export const untilClosed = (...stops: ReadonlyArray<() => void>) =>
+  Effect.addFinalizer(() => Effect.sync(() => stops.forEach((stop) => stop())))

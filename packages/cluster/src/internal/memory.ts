@@ -5,7 +5,8 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { type Backplane, type BackplaneError, type Delivery, type Path, type Store, type Stored } from "./backplane.ts"
 import { failure, maxMessageSize } from "./failures.ts"
-import { guarded, Listeners } from "./listeners.ts"
+import { guarded } from "./listeners.ts"
+import { Link } from "./nats/link.ts"
 
 interface Subscriber {
   readonly owner: MemoryBackplane
@@ -44,20 +45,19 @@ export class MemoryBackplane implements Backplane {
   private readonly broker: MemoryBroker
   private readonly namespace: string
   private readonly context: Context.Context<never>
-  private readonly listeners: Listeners<[boolean]>
+  private readonly status: Link
   private offline = false
   private closed = false
-  private announced: boolean
 
   constructor(broker: MemoryBroker, namespace: string, leaseMillis: number, context: Context.Context<never>) {
     this.broker = broker
     this.namespace = namespace
     this.context = context
-    this.listeners = new Listeners(context)
-    this.onConnection = this.listeners.add
+    this.status = new Link(context)
+    this.onConnection = this.status.listeners.add
     this.store = this.makeStore(leaseMillis)
     broker.backplanes.add(this)
-    this.announced = this.isConnected
+    this.announce()
   }
 
   get isConnected(): boolean {
@@ -71,7 +71,7 @@ export class MemoryBackplane implements Backplane {
   }
 
   announce(): void {
-    if (this.announced !== this.isConnected) this.listeners.emit((this.announced = this.isConnected))
+    this.status.set(this.isConnected)
   }
 
   close(): void {
@@ -97,21 +97,11 @@ export class MemoryBackplane implements Backplane {
   }
 
   readonly request: Backplane["request"] = (subject, data, timeoutMillis) =>
-    Effect.suspend(() => {
-      let forget: (() => void) | undefined
-      return Effect.callback<Uint8Array, BackplaneError>((resume) => {
-        if (!this.isConnected) return resume(Effect.fail(failure.away()))
-        if (data.length > maxMessageSize) return resume(Effect.fail(failure.tooLarge()))
-        forget = this.onConnection(() => resume(Effect.fail(failure.away())))
-        if (this.send(subject, data, (answer) => resume(Effect.succeed(answer)))) return
-        resume(Effect.fail(failure.noResponders()))
-      }).pipe(
-        Effect.timeoutOrElse({
-          duration: timeoutMillis,
-          orElse: () => Effect.fail(failure.timeout())
-        }),
-        Effect.ensuring(Effect.sync(() => forget?.()))
-      )
+    this.status.call<Uint8Array>(timeoutMillis, (resume) => {
+      if (!this.isConnected) return resume(Effect.fail(failure.away()))
+      if (data.length > maxMessageSize) return resume(Effect.fail(failure.tooLarge()))
+      const isHeard = this.send(subject, data, (answer) => resume(Effect.succeed(answer)))
+      if (!isHeard) resume(Effect.fail(failure.noResponders()))
     })
 
   readonly flush: Backplane["flush"] = this.whileConnected(() => undefined)

@@ -8,12 +8,11 @@ import { type Hub, layer as hubLayer } from "../../../core/src/Hub.ts"
 import type { Backplane } from "./backplane.ts"
 import { ClusterError } from "./clusterError.ts"
 import type { Feature } from "./clusterNode.ts"
-import { features } from "./features.ts"
+import { groups } from "./groups/index.ts"
 import { startNode } from "./node/start.ts"
+import { resume } from "./resume/index.ts"
+import { rooms } from "./rooms/index.ts"
 import { Cluster } from "./tag.ts"
-
-export { ClusterError }
-export { Cluster, clusterNode } from "./tag.ts"
 
 export const leaseMillisOf = (lease: Duration.Input = "10 seconds"): Effect.Effect<number, ClusterError> => {
   const millis = Option.match(Duration.fromInput(lease), { onNone: () => NaN, onSome: Duration.toMillis })
@@ -25,7 +24,7 @@ export const leaseMillisOf = (lease: Duration.Input = "10 seconds"): Effect.Effe
 export const clusterLayer = (
   connect: Effect.Effect<Backplane, ClusterError, Scope.Scope>,
   leaseMillis: number,
-  started: ReadonlyArray<Feature> = features
+  started: ReadonlyArray<Feature> = [groups, rooms, resume]
 ): Layer.Layer<Cluster | Hub, ClusterError> =>
   Effect.flatMap(connect, (backplane) => startNode(backplane, leaseMillis, started)).pipe(
     Effect.catchTag("BackplaneError", ({ message }) =>

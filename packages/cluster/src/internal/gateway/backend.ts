@@ -5,6 +5,7 @@ import { type Host, hostOf, type ServerSession } from "../../../../core/src/seam
 import { type Socket, type Transport, TransportError } from "../../../../core/src/Transport.ts"
 import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import type { ClusterNode } from "../clusterNode.ts"
+import { untilClosed } from "../listeners.ts"
 import { listenTunnels } from "../tunnel/index.ts"
 import {
   bindEntry,
@@ -59,16 +60,6 @@ const accept = (host: Host, principals: Principals, socket: Socket, hello: Hello
   })
 }
 
-/** Leaves the broker's queue when the node drains, so that new links go to other back ends. */
-const takeLinks = (node: ClusterNode, contract: Contract.Any, take: (socket: Socket, hello: Uint8Array) => void) =>
-  Effect.acquireRelease(
-    Effect.sync(() => {
-      const stop = listenTunnels(node, subjectOf(contract), take, "backends")
-      return [stop, node.onDrain(Effect.sync(stop))]
-    }),
-    (stops) => Effect.sync(() => stops.forEach((stop) => stop()))
-  )
-
 export const backendTransport = (node: ClusterNode, contract: Contract.Any): Transport => ({
   listen: Effect.fnUntraced(function* (acceptor) {
     const host = hostOf(acceptor)
@@ -78,7 +69,11 @@ export const backendTransport = (node: ClusterNode, contract: Contract.Any): Tra
     }
     const principals = new Principals(contract)
     const take = (socket: Socket, hello: Uint8Array) => accept(host, principals, socket, hellos.read(hello))
-    if (!node.isDraining()) yield* takeLinks(node, contract, take)
+    if (!node.isDraining()) {
+      // It leaves the broker's queue when the node drains, so that new links go to other back ends.
+      const stop = listenTunnels(node, subjectOf(contract), take, "backends")
+      yield* untilClosed(stop, node.onDrain(Effect.sync(stop)))
+    }
     // If the broker is away now, the subscription is made when it is back.
     yield* Effect.ignore(node.backplane.flush)
     return `gateway:${encodeURIComponent(contract.name)}`

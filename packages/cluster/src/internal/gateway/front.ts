@@ -16,6 +16,7 @@ import {
 import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import { block } from "../../../../wire/src/seams.ts"
 import type { ClusterNode } from "../clusterNode.ts"
+import { unavailable } from "../failures.ts"
 import { dialTunnel } from "../tunnel/index.ts"
 import { BackendLink, type Forwarding, links } from "./link.ts"
 import { Principals, subjectOf } from "./messages.ts"
@@ -64,7 +65,7 @@ const implement = (name: string, entry: Entry, linkFor: (session: unknown) => Ba
   // A back end's error is for the client, unlike that of a call which a handler makes for itself.
   const passOn = (error: unknown) =>
     error instanceof Disconnected
-      ? new CallError({ reason: "unavailable", message: `No back end for ${JSON.stringify(name)} can be reached` })
+      ? unavailable(`No back end for ${JSON.stringify(name)} can be reached`)
       : error instanceof CallError
         ? new CallError({ reason: error.reason, message: error.message })
         : error

@@ -4,7 +4,7 @@ import type * as Contract from "../../../../core/src/Contract.ts"
 import { FallbackAuthenticator, withHub } from "../../../../core/src/seams.ts"
 import * as Transport from "../../../../core/src/Transport.ts"
 import { Refused } from "../../../../wire/src/Errors.ts"
-import { clusterNode } from "../service.ts"
+import { clusterNode } from "../tag.ts"
 import { backendTransport } from "./backend.ts"
 import { forwardingHandlers } from "./front.ts"
 

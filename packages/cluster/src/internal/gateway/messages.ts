@@ -8,7 +8,7 @@ import { json } from "../../../../wire/src/Format.ts"
 import * as Route from "../../../../wire/src/Route.ts"
 import { BadData, block, DataCodec, disconnectReasons } from "../../../../wire/src/seams.ts"
 import type { Path } from "../backplane.ts"
-import { jsonReader, writeJson } from "../json.ts"
+import { jsonReader, peerFields, writeJson } from "../json.ts"
 
 /** Names the contract, its prefixes and its versions, so that a front meets only back ends that agree with it. */
 export const subjectOf = ({ name, handlerKeys, versions }: Contract.Any): Path => {
@@ -23,17 +23,13 @@ export const linkCodec = binaryCodec([], [])
 /** A back end asks the front to bind the session, since the second-login policy is the front's. */
 export const bindEntry = builtIn.entry("bind", Route.request({ payload: Schema.String }))
 
-const Address = Schema.Struct({ host: Schema.String, port: Schema.Int })
-
 const Identity = Schema.Struct({ principal: Schema.Uint8ArrayFromBase64, userId: Schema.optional(Schema.String) })
 export type Identity = typeof Identity.Type
 
 const Hello = Schema.Struct({
   id: Schema.String,
   native: Schema.Boolean,
-  remoteAddress: Address,
-  localAddress: Address,
-  certificate: Schema.optional(Schema.Struct({ subject: Schema.String, fingerprint: Schema.String })),
+  ...peerFields,
   identity: Identity
 })
 export type Hello = typeof Hello.Type

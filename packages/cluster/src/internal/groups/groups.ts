@@ -75,10 +75,6 @@ export class ClusterGroups implements RemoteGroups {
     return (this.peers.isVisible ? this.groups.get(group)?.members : undefined) ?? new Map()
   }
 
-  stop(): void {
-    for (const { unsubscribe } of this.groups.values()) unsubscribe()
-  }
-
   /** Behind a gateway, one client can be a member twice on a node, under one id. The one that left is gone from the Hub. */
   private hasTwin(group: string, id: string): boolean {
     const { groups, hosts, sessions } = this.peers.node.hub

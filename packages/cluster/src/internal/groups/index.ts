@@ -3,6 +3,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as FiberSet from "effect/FiberSet"
 import type { Feature } from "../clusterNode.ts"
+import { untilClosed } from "../listeners.ts"
 import { ClusterGroups } from "./groups.ts"
 import { Mirrors, toMember } from "./mirrors.ts"
 import { inboxOf, Peers, type Receive } from "./peers.ts"
@@ -49,20 +50,20 @@ export const groups: Feature = Effect.fnUntraced(function* (node) {
 
   const recover = Effect.gen(function* () {
     const lease = node.lease()
-    if (!peers.isReachable) return
+    if (!node.isInTouch()) return
     yield* Effect.ignore(node.refresh)
     users.announceAll()
     // Any later login has answered by the end of this, so a replaced user is never shown again.
     yield* Deferred.await(peers.barrier())
     if (node.lease() !== lease) return
-    peers.settled = lease
+    peers.settle(lease)
     peers.publish(everyNode, { kind: "back" })
     mirrors.resync(peers.others())
   })
 
-  const stops = [
-    peers.subscribe(inboxOf(hub.node), receive),
-    peers.subscribe(everyNode, receive),
+  for (const subject of [inboxOf(hub.node), everyNode]) peers.subscribe(subject, receive)
+  yield* untilClosed(
+    () => peers.stop(),
     backplane.onConnection(() => peers.fork(recover)),
     node.onLease(() => peers.fork(recover)),
     node.onNodes((change, record) => {
@@ -70,12 +71,6 @@ export const groups: Feature = Effect.fnUntraced(function* (node) {
       peers.noteLease(record.lease, change === "down")
       if (change === "down") mirrors.drop(record.lease)
       else mirrors.resync([record])
-    })
-  ]
-  yield* Effect.addFinalizer(() =>
-    Effect.sync(() => {
-      for (const stop of stops) stop()
-      for (const part of [members, users, mirrors]) part.stop()
     })
   )
   yield* hub.groups.remote.extend(members)

@@ -1,6 +1,7 @@
 // What groups and users say between nodes: a length, that much JSON, and for a push its value's bytes.
 import * as Schema from "effect/Schema"
-import { concat, decodeText, empty, encodeText } from "../../../../base/src/bytes.ts"
+import { concat, decodeText, empty } from "../../../../base/src/bytes.ts"
+import { writeJson } from "../json.ts"
 
 const Names = Schema.Array(Schema.String)
 
@@ -51,7 +52,7 @@ export type Envelope = typeof Envelope.Type
 const decodeEnvelope = Schema.decodeUnknownSync(Envelope)
 
 export const pack = (head: unknown, body: Uint8Array = empty): Uint8Array => {
-  const json = encodeText(JSON.stringify(head))
+  const json = writeJson(head)
   const size = json.length
   return concat([Uint8Array.of(size >>> 24, size >>> 16, size >>> 8, size), json, body])
 }

@@ -76,10 +76,6 @@ export class Mirrors {
     }
   }
 
-  stop(): void {
-    for (const mirror of this.mirrors.values()) mirror.unsubscribe()
-  }
-
   private open(group: string): Mirror {
     const unsubscribe = this.peers.subscribe(presenceOf(group), ({ lease, message }) => {
       if (!this.peers.isLive(lease)) return

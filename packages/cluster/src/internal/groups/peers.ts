@@ -5,13 +5,12 @@ import * as Schema from "effect/Schema"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import type { Path } from "../backplane.ts"
 import type { ClusterNode, NodeRecord } from "../clusterNode.ts"
+import { unavailable } from "../failures.ts"
 import { type Envelope, type Message, pack, unpack, unpackEnvelope } from "./messages.ts"
 
 export type Receive = (envelope: Envelope, body: Uint8Array, reply: (answer: unknown) => void) => void
 
 const maxEndedLeases = 1024
-
-export const unavailable = (message: string): CallError => new CallError({ reason: "unavailable", message })
 
 export const inboxOf = (node: string): Path => ["groups", "node", node]
 
@@ -21,8 +20,8 @@ export class Peers {
   readonly patience: number
   /** Starts work that ends with the feature. */
   readonly fork: (effect: Effect.Effect<unknown>) => void
-  /** The lease under which this node has dropped the logins that were replaced while it had none. */
-  settled: string | undefined
+  private settled: string | undefined
+  private readonly subscriptions = new Set<() => void>()
   private readonly ended = new Set<string>()
   private nextBarrier: Deferred.Deferred<void> | undefined = undefined
   private inBarrier = false
@@ -39,8 +38,9 @@ export class Peers {
     return this.settled !== undefined && this.settled === this.node.lease()
   }
 
-  get isReachable(): boolean {
-    return this.node.backplane.isConnected && this.node.lease() !== undefined
+  /** This node has dropped the logins that were replaced while it had no lease. */
+  settle(lease: string | undefined): void {
+    this.settled = lease
   }
 
   others(): ReadonlyArray<NodeRecord> {
@@ -62,13 +62,19 @@ export class Peers {
   }
 
   subscribe(subject: Path, receive: Receive): () => void {
-    return this.node.backplane.subscribe(subject, ({ data, reply }) => {
+    const stop = this.node.backplane.subscribe(subject, ({ data, reply }) => {
       const opened = unpackEnvelope(data)
       if (opened === undefined) return
       const [envelope, body] = opened
       if (envelope.node === this.node.hub.node || this.ended.has(envelope.lease)) return
       receive(envelope, body, (answer) => reply?.(pack(answer)))
     })
+    this.subscriptions.add(stop)
+    return () => void (this.subscriptions.delete(stop) && stop())
+  }
+
+  stop(): void {
+    for (const stop of this.subscriptions) stop()
   }
 
   /** Yields one answer, or none if the node has gone from the broker or from the cluster. */
@@ -99,7 +105,7 @@ export class Peers {
 
   askAll<A>(message: Message, answer: Schema.Codec<A, unknown>): Effect.Effect<ReadonlyArray<A>, CallError> {
     return Effect.suspend(() =>
-      this.isReachable ? this.fromEach((other) => this.ask(other, message, answer)) : Effect.fail(cutOff())
+      this.node.isInTouch() ? this.fromEach((other) => this.ask(other, message, answer)) : Effect.fail(cutOff())
     )
   }
 

@@ -1,6 +1,7 @@
 // A push on its way between nodes, and from there to this node's sessions.
 import * as Effect from "effect/Effect"
 import { quoted, system } from "../../../../base/src/logging.ts"
+import { Ring } from "../../../../base/src/ring.ts"
 import {
   Broadcast,
   type Choice,
@@ -23,7 +24,7 @@ const logEveryMillis = 1000
 export class Pushes {
   private readonly peers: Peers
   /** What waits behind a session's outbound middleware, so that its order holds and no other session waits. */
-  private readonly lanes = new Map<ServerSession, Array<Effect.Effect<void>>>()
+  private readonly lanes = new Map<ServerSession, Ring<Effect.Effect<void>>>()
   private lastLog = -Infinity
 
   constructor(peers: Peers) {
@@ -67,10 +68,10 @@ export class Pushes {
     if (session.ended !== undefined) return
     const waiting = this.lanes.get(session)
     if (waiting !== undefined) {
-      if (waiting.push(work) <= maxWaiting) return
+      if (!waiting.isFull) return waiting.push(work)
       return session.end(new Disconnected({ reason: "Overloaded", message: "Too many pushes wait for middleware" }))
     }
-    const lane = [work]
+    const lane = new Ring(maxWaiting, [work])
     this.lanes.set(session, lane)
     const drain: Effect.Effect<void> = Effect.suspend(() => {
       const next = lane.shift()

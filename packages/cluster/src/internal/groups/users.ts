@@ -5,11 +5,12 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type * as Contract from "../../../../core/src/Contract.ts"
-import type { Entry, ServerSession, RemoteUsers } from "../../../../core/src/seams.ts"
+import type { Entry, RemoteUsers, ServerSession } from "../../../../core/src/seams.ts"
 import type { KickReason } from "../../../../core/src/Session.ts"
 import type { CallError } from "../../../../wire/src/Errors.ts"
 import type { Path } from "../backplane.ts"
-import { cutOff, type Peers, unavailable } from "./peers.ts"
+import { unavailable } from "../failures.ts"
+import { cutOff, type Peers } from "./peers.ts"
 import type { Pushes } from "./pushes.ts"
 
 interface Claim {
@@ -105,10 +106,6 @@ export class ClusterUsers implements RemoteUsers {
     this.users.forEach((user, userId) => this.announce(userId, user))
   }
 
-  stop(): void {
-    for (const { unsubscribe } of this.users.values()) unsubscribe()
-  }
-
   /**
    * Clears the other nodes of the user and commits, under the user's lock. Another Fiber holds the lock, so that the
    * caller does not wait for its release with a session that is bound but has not begun.
@@ -116,7 +113,7 @@ export class ClusterUsers implements RemoteUsers {
   private alone(user: string, refuse: boolean, commit: Effect.Effect<void, CallError>) {
     const { peers } = this
     return Effect.suspend(() => {
-      if (!peers.isReachable) return Effect.fail(cutOff())
+      if (!peers.node.isInTouch()) return Effect.fail(cutOff())
       const cleared = Deferred.makeUnsafe<void, CallError>()
       const over = Deferred.makeUnsafe<void>()
       const hold = Effect.gen(function* () {

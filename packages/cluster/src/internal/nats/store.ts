@@ -2,12 +2,11 @@
 import type * as Kv from "@nats-io/kv"
 import type * as Nats from "@nats-io/transport-node"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import * as Schedule from "effect/Schedule"
 import * as Schema from "effect/Schema"
-import { concat, encodeText } from "../../../../base/src/bytes.ts"
 import type { Path, Store, Stored } from "../backplane.ts"
 import { ClusterError } from "../clusterError.ts"
+import { headedReader, writeHeaded } from "../json.ts"
 import type { Link } from "./link.ts"
 import { bucketName, nameOf } from "./names.ts"
 
@@ -26,14 +25,12 @@ const unlessConflict = (error: unknown): undefined => {
 }
 
 // A long token is hashed in the key's name, so each value begins with a line that holds its key.
-const pack = (key: Path, value: Uint8Array) => concat([encodeText(`${JSON.stringify(key)}\n`), value])
-const decodeKey = Schema.decodeUnknownOption(Schema.fromJsonString(Schema.Array(Schema.String)))
+const readEntry = headedReader(Schema.Array(Schema.String))
 
 const unpack = (entry: Kv.KvEntry | null): Stored | undefined => {
   if (entry?.operation !== "PUT") return undefined
-  const end = entry.value.indexOf(10)
-  const key = Option.getOrUndefined(decodeKey(new TextDecoder().decode(entry.value.subarray(0, end))))
-  return key && { key, value: new Uint8Array(entry.value.subarray(end + 1)), revision: entry.revision }
+  const read = readEntry(entry.value)
+  return read && { key: read.head, value: new Uint8Array(read.body), revision: entry.revision }
 }
 
 export const openStore = Effect.fnUntraced(function* (parts: {
@@ -117,10 +114,10 @@ export const openStore = Effect.fnUntraced(function* (parts: {
       }),
     write: (key, value, revision) =>
       call(async () => {
-        if (revision !== undefined) return replace(key, revision, pack(key, value))
+        if (revision !== undefined) return replace(key, revision, writeHeaded(key, value))
         // A removed key leaves a marker, which has a revision.
         const last = await bucket.get(nameOf(key))
-        return last?.operation === "PUT" ? undefined : replace(key, last?.revision ?? 0, pack(key, value))
+        return last?.operation === "PUT" ? undefined : replace(key, last?.revision ?? 0, writeHeaded(key, value))
       }),
     remove: (key, revision) => Effect.asVoid(call(() => replace(key, revision, undefined)))
   }

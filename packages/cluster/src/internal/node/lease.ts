@@ -1,22 +1,17 @@
 // This node's lease: one key, renewed by compare-and-set, which also carries its facts.
-import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import type * as Schema from "effect/Schema"
-import type { Timer, Timers } from "../../../../base/src/timers.ts"
 import { randomHex } from "../../../../base/src/bytes.ts"
-import { type Backplane, BackplaneError } from "../backplane.ts"
-import type { NodeRecord } from "../clusterNode.ts"
+import type { Timer } from "../../../../base/src/timers.ts"
+import { BackplaneError } from "../backplane.ts"
+import type { ClusterNode, NodeRecord } from "../clusterNode.ts"
+import { failure } from "../failures.ts"
+import { writeJson } from "../json.ts"
 import { Listeners } from "../listeners.ts"
-import { decodeRecord, encodeRecord, keyOf, nodesPath, renewalMillis, retryMillis, trustedMillis } from "./record.ts"
+import { decodeRecord, keyOf, nodesPath, renewalMillis, retryMillis, trustedMillis, type Written } from "./record.ts"
 
-export interface Surroundings {
-  readonly id: string
-  readonly backplane: Backplane
-  readonly context: Context.Context<never>
-  readonly timers: Timers
-  readonly leaseMillis: number
-}
+export type Surroundings = Pick<ClusterNode, "backplane" | "context" | "timers" | "leaseMillis"> & { id: string }
 
 export type NodeListeners = Listeners<[change: "up" | "changed" | "down", record: NodeRecord]>
 
@@ -68,7 +63,7 @@ export class Lease {
     const previous = held?.revision ?? (yield* backplane.store.get(key))?.revision
     this.due.closeUnsafe()
     const record = { node: id, lease: held?.lease ?? randomHex(8), serial: ++this.serial, facts: this.facts }
-    const bytes = encodeRecord(record)
+    const bytes = writeJson(record satisfies Written)
     const until = timers.now() + trustedMillis(leaseMillis)
     const revision = yield* backplane.store.write(key, bytes, previous)
 
@@ -81,7 +76,7 @@ export class Lease {
       if (held !== undefined) this.due.openUnsafe()
     }
     if (revision === undefined || timers.now() >= until || (held !== undefined && this.current() === undefined)) {
-      return yield* new BackplaneError({ reason: "Timeout", message: "The lease was not written in time" })
+      return yield* failure.timeout("The lease was not written in time")
     }
 
     this.held = { lease: record.lease, until, revision, facts: record.facts }
@@ -125,6 +120,6 @@ export class Lease {
     timers.cancel(this.expiry)
     this.listeners.emit(undefined)
     this.changes.emit("down", record)
-    backplane.publish(nodesPath, encodeRecord({ ...record, serial: ++this.serial, ended: true }))
+    backplane.publish(nodesPath, writeJson({ ...record, serial: ++this.serial, ended: true } satisfies Written))
   }
 }

@@ -4,8 +4,10 @@ import * as Latch from "effect/Latch"
 import * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import { empty, encodeText, randomHex } from "../../../../base/src/bytes.ts"
-import { BackplaneError, type Path } from "../backplane.ts"
+import type { Path } from "../backplane.ts"
 import type { ClusterNode } from "../clusterNode.ts"
+import { failure } from "../failures.ts"
+import { untilClosed } from "../listeners.ts"
 import type { Surroundings } from "./lease.ts"
 import { renewalMillis, retryMillis, trustedMillis } from "./record.ts"
 
@@ -19,8 +21,8 @@ interface Hold {
   unsure: boolean
 }
 
-const lost = () => new BackplaneError({ reason: "Away", message: "The lock could not be renewed" })
-const late = () => new BackplaneError({ reason: "Timeout", message: "The lock was not free in time" })
+const lost = () => failure.away("The lock could not be renewed")
+const late = () => failure.timeout("The lock was not free in time")
 
 export const makeLock = ({ backplane, timers, leaseMillis }: Surroundings): ClusterNode["exclusively"] => {
   const { store } = backplane
@@ -45,10 +47,7 @@ export const makeLock = ({ backplane, timers, leaseMillis }: Surroundings): Clus
   const acquire = Effect.fnUntraced(function* (hold: Hold) {
     if (yield* write(hold)) return
     const freed = Latch.makeUnsafe(false)
-    yield* Effect.acquireRelease(
-      Effect.sync(() => backplane.subscribe(hold.path, () => freed.openUnsafe())),
-      (unsubscribe) => Effect.sync(unsubscribe)
-    )
+    yield* untilClosed(backplane.subscribe(hold.path, () => freed.openUnsafe()))
     while (!(yield* write(hold))) {
       yield* Effect.timeoutOption(freed.await, retryMillis(leaseMillis))
       freed.closeUnsafe()
@@ -85,13 +84,8 @@ export const makeLock = ({ backplane, timers, leaseMillis }: Surroundings): Clus
         () => Effect.sync(() => --line.waiters === 0 && lines.delete(name))
       )
       const hold: Hold = { path, value: encodeText(randomHex(8)), revision: undefined, until: 0, unsure: false }
-      const turn = Effect.acquireRelease(
-        line.turn.take(1),
-        () => Effect.andThen(Effect.ignore(release(hold)), line.turn.release(1)),
-        {
-          interruptible: true
-        }
-      )
+      const giveUp = () => Effect.andThen(Effect.ignore(release(hold)), line.turn.release(1))
+      const turn = Effect.acquireRelease(line.turn.take(1), giveUp, { interruptible: true })
       // Long enough to outlast a dead holder.
       yield* Effect.timeoutOrElse(Effect.andThen(turn, acquire(hold)), { duration: 2 * leaseMillis, orElse: late })
       if (timers.now() >= hold.until) return yield* lost()

@@ -1,7 +1,7 @@
 // What a node writes under its key, and announces after each write.
 import * as Schema from "effect/Schema"
 import type { Path } from "../backplane.ts"
-import { jsonReader, writeJson } from "../json.ts"
+import { jsonReader } from "../json.ts"
 
 const Written = Schema.Struct({
   node: Schema.String,
@@ -18,8 +18,6 @@ export type Written = typeof Written.Type
 export const nodesPath: Path = ["nodes"]
 
 export const keyOf = (node: string): Path => [...nodesPath, node]
-
-export const encodeRecord = (record: Written): Uint8Array => writeJson(record)
 
 export const decodeRecord = jsonReader<Written>(Written)
 

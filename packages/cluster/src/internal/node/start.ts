@@ -7,7 +7,7 @@ import { hubState } from "../../../../core/src/seams.ts"
 import { Readiness } from "../../../../operations/src/seams.ts"
 import type { Backplane } from "../backplane.ts"
 import type { ClusterNode, Feature } from "../clusterNode.ts"
-import { Listeners } from "../listeners.ts"
+import { Listeners, untilClosed } from "../listeners.ts"
 import { Lease, type NodeListeners } from "./lease.ts"
 import { makeLock } from "./lock.ts"
 import { Peers } from "./peers.ts"
@@ -47,6 +47,7 @@ export const startNode = Effect.fnUntraced(function* (
     timers,
     leaseMillis,
     lease: lease.current,
+    isInTouch: () => backplane.isConnected && lease.current() !== undefined,
     onLease: lease.listeners.add,
     nodes,
     refresh: Effect.map(peers.refresh, nodes),
@@ -62,12 +63,8 @@ export const startNode = Effect.fnUntraced(function* (
     onDrain: (wait) => (drains.add(wait), () => void drains.delete(wait))
   }
 
-  yield* Effect.addFinalizer(() =>
-    Effect.ensuring(
-      lease.release,
-      Effect.sync(() => timers.stop())
-    )
-  )
+  yield* untilClosed(() => timers.stop())
+  yield* Effect.addFinalizer(() => lease.release)
   // Forked before the features start, so that the lease is kept until they have stopped.
   const joined = Latch.makeUnsafe(false)
   for (const loop of [lease.keep, peers.watch]) yield* Effect.forkScoped(joined.whenOpen(loop))
@@ -87,10 +84,9 @@ export const startNode = Effect.fnUntraced(function* (
 
   const log = (line: Effect.Effect<void>) => Effect.runForkWith(context)(Effect.annotateLogs(line, "scope", "Cluster"))
   const onLease = reporter(log, "This node lost its lease", "This node has a new lease")
-  const reports = [
+  yield* untilClosed(
     backplane.onConnection(reporter(log, "The broker is away", "The broker is back")),
     node.onLease((held) => onLease(held !== undefined))
-  ]
-  yield* Effect.addFinalizer(() => Effect.sync(() => reports.forEach((stop) => stop())))
+  )
   return node
 })

@@ -1,11 +1,19 @@
 // A session stays on the node where it began. A client that comes back on another node is relayed to it.
 import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
 import { Claim, type Host } from "../../../../core/src/seams.ts"
 import type { Peer, Socket } from "../../../../core/src/Transport.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 import type { ClusterNode, Feature } from "../clusterNode.ts"
+import { jsonReader, peerFields, writeJson } from "../json.ts"
+import { untilClosed } from "../listeners.ts"
 import { dialTunnel, listenTunnels } from "../tunnel/index.ts"
-import { readInquiry, writeInquiry } from "./messages.ts"
+
+const Headers = Schema.Record(Schema.String, Schema.Union([Schema.String, Schema.Array(Schema.String)]))
+const Client = Schema.Struct({ ...peerFields, headers: Schema.optional(Headers) })
+
+/** Asks a node whether it would honour a claim and, with the `peer`, opens the tunnel for it. */
+const readInquiry = jsonReader(Schema.Struct({ contract: Schema.String, claim: Claim, peer: Schema.optional(Client) }))
 
 const inquiries = (owner: string) => ["resume", "ask", owner]
 const tunnels = (owner: string) => ["resume", "relay", owner]
@@ -36,18 +44,17 @@ export const resume: Feature = Effect.fnUntraced(function* (node) {
   // After an outage the other nodes need time to come back too, so for a while their absence proves nothing.
   let doubtUntil = -Infinity
   const doubt = () => void (doubtUntil = timers.now() + leaseMillis)
-  const isInTouch = () => backplane.isConnected && node.lease() !== undefined
   const mayLive = (owner: string) =>
-    !isInTouch() || timers.now() < doubtUntil || node.nodes().some((record) => record.node === owner)
+    !node.isInTouch() || timers.now() < doubtUntil || node.nodes().some((record) => record.node === owner)
 
   // The owner checks the secret before any tunnel is made, so a forged claim costs one request.
   const open = (host: Host, claim: Claim, peer: Peer): Effect.Effect<Socket | undefined, Disconnected> => {
     const owner = ownerOf(claim)
     if (owner === undefined) return Effect.undefined
-    if (!isInTouch()) return Effect.fail(tryAgain("This node is cut off from the cluster"))
+    if (!node.isInTouch()) return Effect.fail(tryAgain("This node is cut off from the cluster"))
     const timeout = Math.min(leaseMillis, host.engine.bounds.handshakeTimeout / 3)
-    const inquiry = writeInquiry({ contract: host.contract.name, claim })
-    const dial = () => dialTunnel(node, tunnels(owner), writeInquiry({ contract: host.contract.name, claim, peer }))
+    const inquiry = writeJson({ contract: host.contract.name, claim })
+    const dial = () => dialTunnel(node, tunnels(owner), writeJson({ contract: host.contract.name, claim, peer }))
     return Effect.matchEffect(backplane.request(inquiries(owner), inquiry, timeout), {
       onSuccess: (answer) =>
         answer[0] === held ? Effect.mapError(dial(), ({ message }) => tryAgain(message)) : Effect.undefined,
@@ -56,7 +63,7 @@ export const resume: Feature = Effect.fnUntraced(function* (node) {
   }
 
   yield* hub.handover.extend({ open })
-  const stops = [
+  yield* untilClosed(
     backplane.onConnection(doubt),
     node.onLease((lease) => void (lease === undefined && doubt())),
     backplane.subscribe(inquiries(hub.node), ({ data, reply }) =>
@@ -67,6 +74,5 @@ export const resume: Feature = Effect.fnUntraced(function* (node) {
       if (holder?.peer === undefined) return socket.destroy()
       holder.host.accept(holder.wire, socket, { peer: holder.peer, resumeOnly: true })
     })
-  ]
-  yield* Effect.addFinalizer(() => Effect.sync(() => stops.forEach((stop) => stop())))
+  )
 })

@@ -1,5 +1,6 @@
 // Snapshots for the seats of another node. Large ones go a few at a time, and do not count as congestion.
 import { largeState } from "../../../../rooms/src/seams.ts"
+import { Backlog } from "../backlog.ts"
 import type { Channel } from "./channel.ts"
 import type { RemoteSeat } from "./remoteSeat.ts"
 
@@ -7,7 +8,7 @@ const windowBytes = 4 * 1024 * 1024
 
 export class CatchUp {
   private readonly channel: Channel
-  private readonly unconfirmed: Array<{ readonly upTo: number; readonly size: number }> = []
+  private readonly snapshots = new Backlog<{ readonly upTo: number; readonly size: number }>(({ size }) => size)
   /** Seats whose state was skipped, in the order in which they get a snapshot. */
   private readonly behind = new Set<RemoteSeat>()
   /** Seats whose large snapshot is being made, and its likely size. */
@@ -20,9 +21,9 @@ export class CatchUp {
 
   /** Of large snapshots that the other node has not confirmed. */
   get bytes(): number {
-    const { unconfirmed, channel } = this
-    while (unconfirmed.length > 0 && unconfirmed[0]!.upTo <= channel.confirmed) unconfirmed.shift()
-    return unconfirmed.reduce((sum, { size }) => sum + size, 0)
+    const { snapshots, channel } = this
+    while (snapshots.bytes > 0 && snapshots.items[0]!.upTo <= channel.unconfirmed.first) snapshots.shift()
+    return snapshots.bytes
   }
 
   get isWaiting(): boolean {
@@ -36,7 +37,7 @@ export class CatchUp {
   /** The channel's last message was this seat's snapshot. */
   sent(seat: RemoteSeat, size: number): void {
     this.forget(seat)
-    if (size > largeState) this.unconfirmed.push({ upTo: this.channel.count, size })
+    if (size > largeState) this.snapshots.push({ upTo: this.channel.unconfirmed.next, size })
   }
 
   skipped(seat: RemoteSeat): void {

@@ -1,16 +1,17 @@
-// Messages between two leases, in order and once each. What the broker loses is sent again.
-import { Account } from "../../../../base/src/memory.ts"
-import type { Timer, Timers } from "../../../../base/src/timers.ts"
+// Messages between two leases, in order and once each. Unlike a tunnel, it sends again what the broker loses.
 import { detach, randomHex } from "../../../../base/src/bytes.ts"
 import { cost } from "../../../../base/src/heap.ts"
+import { Account } from "../../../../base/src/memory.ts"
+import type { Timer, Timers } from "../../../../base/src/timers.ts"
+import { Backlog } from "../backlog.ts"
 import type { Packet, Payload } from "./messages.ts"
 
 const tickMillis = 250
 // Counted in ticks, so that a stop of this process does not look like the other's silence.
 const silentTicks = 8
 const packetBytes = 256 * 1024
-// Counted for each message, so that small ones fill the backlog too.
-const overhead = cost.bytes
+// Each message counts for more than its bytes, so that small ones fill the backlog too.
+const weightOf = (message: Uint8Array) => message.length + cost.bytes
 
 export interface ChannelOwner {
   transmit(packet: Payload): void
@@ -23,13 +24,11 @@ export interface ChannelOwner {
 }
 
 export class Channel {
-  /** How many messages it has confirmed. */
-  confirmed = 0
+  readonly unconfirmed = new Backlog<Uint8Array>(weightOf)
   isSilent = false
   private readonly end = randomHex(6)
   private readonly timers: Timers
   private readonly owner: ChannelOwner
-  private readonly unconfirmed: Array<Uint8Array> = []
   private readonly memory = new Account()
   /** The messages before this one are out of their slabs. */
   private detached = 0
@@ -50,26 +49,16 @@ export class Channel {
     this.owner = owner
   }
 
-  /** The memory of what the other node has not confirmed. */
-  get backlog(): number {
-    return this.memory.bytes
-  }
-
   /** Whether an answer is overdue. */
   get isLagging(): boolean {
     return this.quietTicks >= 2
-  }
-
-  /** How many messages it has been given. */
-  get count(): number {
-    return this.confirmed + this.unconfirmed.length
   }
 
   /** Messages sent in one go share a packet. */
   send(message: Uint8Array): void {
     if (this.isClosed) return
     this.unconfirmed.push(message)
-    this.memory.add(message.length + overhead)
+    this.memory.add(weightOf(message))
     this.flushSoon()
     this.keepTicking()
   }
@@ -80,10 +69,11 @@ export class Channel {
     if (packet.to !== null && packet.to !== this.end) return this.transmit([], null)
     this.otherEnd = packet.end
     this.quietTicks = 0
-    this.confirm(packet.ack)
+    this.memory.remove(this.unconfirmed.release(packet.ack))
+    this.sent = Math.max(this.sent, this.unconfirmed.first)
     if (packet.wants === "missing" && !this.hasResent) {
       this.hasResent = true
-      this.sent = this.confirmed
+      this.sent = this.unconfirmed.first
       this.flushSoon()
     }
     this.setSilent(false)
@@ -92,7 +82,7 @@ export class Channel {
       for (const message of packet.messages.slice(this.received - packet.first)) {
         if (this.isClosed) return
         this.received++
-        this.bytesToConfirm += message.length + overhead
+        this.bytesToConfirm += weightOf(message)
         this.owner.receive(message)
       }
     }
@@ -113,31 +103,23 @@ export class Channel {
 
   flush(): void {
     this.flushDue = false
-    while (this.sent < this.count) {
-      const from = this.sent - this.confirmed
+    const { items } = this.unconfirmed
+    while (!this.isClosed && this.sent < this.unconfirmed.next) {
+      const from = this.sent - this.unconfirmed.first
       let to = from
-      for (let size = 0; to < this.unconfirmed.length; to++) {
-        size += this.unconfirmed[to]!.length
+      for (let size = 0; to < items.length; to++) {
+        size += items[to]!.length
         if (size > packetBytes && to > from) break
       }
-      this.transmit(this.unconfirmed.slice(from, to), null)
+      this.transmit(items.slice(from, to), null)
     }
     if (this.owesPacket) this.transmit([], null)
   }
 
   close(): void {
     this.isClosed = true
-    this.unconfirmed.length = 0
-    this.memory.remove(this.backlog)
+    this.memory.remove(this.unconfirmed.release())
     this.timers.cancel(this.timer)
-  }
-
-  private confirm(ack: number): void {
-    if (ack <= this.confirmed) return
-    const done = this.unconfirmed.splice(0, ack - this.confirmed)
-    for (const message of done) this.memory.remove(message.length + overhead)
-    this.confirmed += done.length
-    this.sent = Math.max(this.sent, this.confirmed)
   }
 
   private transmit(messages: ReadonlyArray<Uint8Array>, wants: "probe" | null): void {
@@ -157,7 +139,7 @@ export class Channel {
   private tick(): void {
     this.timer = undefined
     this.hasResent = false
-    if (this.unconfirmed.length > 0 || this.isSilent || this.owner.isWaiting()) {
+    if (this.unconfirmed.bytes > 0 || this.isSilent || this.owner.isWaiting()) {
       this.keepTicking()
       if (this.quietTicks > 0) this.detachBacklog()
       if (++this.quietTicks >= silentTicks) this.setSilent(true)
@@ -167,11 +149,9 @@ export class Channel {
 
   // A small message that waits through an outage would keep a whole slab alive.
   private detachBacklog(): void {
-    const { unconfirmed } = this
-    for (let i = Math.max(0, this.detached - this.confirmed); i < unconfirmed.length; i++) {
-      unconfirmed[i] = detach(unconfirmed[i]!)
-    }
-    this.detached = this.count
+    const { items, first, next } = this.unconfirmed
+    for (let i = Math.max(0, this.detached - first); i < items.length; i++) items[i] = detach(items[i]!)
+    this.detached = next
   }
 
   private setSilent(isSilent: boolean): void {

@@ -16,8 +16,9 @@ import {
   Share,
   type Ticket
 } from "../../../../rooms/src/seams.ts"
+import { unavailable } from "../failures.ts"
 import { noLease } from "./applicants.ts"
-import { refusalOf, unavailable } from "./failures.ts"
+import { refusalOf } from "./failures.ts"
 import { Listings } from "./listings.ts"
 import type { Applicant, Message, MessageOf } from "./messages.ts"
 import type { Peer, Served } from "./peer.ts"
@@ -49,7 +50,7 @@ export class ClusterDirectory implements Directory {
     this.type = new RoomType(local.kind)
     this.listings = new Listings(home, local, this.type)
     this.turns = new Turns(home.node, this.type.name, () => this.others().length === 0)
-    this.pool = new RatingQueue(local.kind, local.rules, (plan, applicants) => this.place(plan, applicants))
+    this.pool = new RatingQueue(local.kind, (plan, applicants) => this.place(plan, applicants))
   }
 
   create(plan: Plan, founder: SeatLink | undefined): Placing {
@@ -63,7 +64,7 @@ export class ClusterDirectory implements Directory {
       const id = nodeOfRoom(room)
       home.fence()
       if (room.length > maxIdLength) return Effect.fail(roomError("NotFound"))
-      if (id === home.node.hub.node || this.local.rooms.has(room)) return this.local.reserve(room, seat)
+      if (id === home.nodeId || this.local.rooms.has(room)) return this.local.reserve(room, seat)
       // A room that was opened before its node joined the cluster has an id that names no node.
       const owners = id === undefined ? this.others() : home.peersCalled(id)
       const tryOwner = (index: number): Effect.Effect<unknown, Refusal> => {
@@ -147,7 +148,7 @@ export class ClusterDirectory implements Directory {
 
   private findMatcher(): Peer | "here" | undefined {
     const [first] = this.others().sort((a, b) => (a.id < b.id ? -1 : 1))
-    return this.home.isOpen && (first === undefined || this.home.node.hub.node < first.id) ? "here" : first
+    return this.home.isOpen && (first === undefined || this.home.nodeId < first.id) ? "here" : first
   }
 
   private nowhere(): Refusal {
@@ -181,7 +182,7 @@ export class ClusterDirectory implements Directory {
       const isFull = this.home.isOpen || answers.some(({ load }) => load === null)
       let refusal = isFull ? roomError("TooManyRooms") : this.nowhere()
       for (const { peer } of hosts.sort((a, b) => a.load! - b.load!)) {
-        if (peer !== undefined) peer.placed++
+        peer?.countPlaced()
         const outcome = yield* Effect.result(
           peer === undefined
             ? this.createHere(plan, founders)
@@ -200,7 +201,7 @@ export class ClusterDirectory implements Directory {
       if (!home.isOpen) return Effect.fail(this.nowhere())
       if (links.length === 0 && founders.length > 0) return Effect.fail(roomError("Cancelled"))
       return Effect.map(this.local.create(plan, links), (id) => {
-        for (const { node, seat } of founders) if (node === home.node.hub.node) home.applicants.settle(seat, id)
+        for (const { node, seat } of founders) if (node === home.nodeId) home.applicants.settle(seat, id)
         return id
       })
     })
@@ -212,7 +213,7 @@ export class ClusterDirectory implements Directory {
     const guests = Effect.forEach(applicants, (applicant) => type.readGuest(applicant))
     return Effect.map(guests, (guests) =>
       applicants.flatMap((applicant, index) => {
-        if (applicant.node === home.node.hub.node) return home.applicants.linkOf(applicant) ?? []
+        if (applicant.node === home.nodeId) return home.applicants.linkOf(applicant) ?? []
         const peer = home.peers.get(applicant.node, applicant.lease)
         return peer === undefined ? [] : new RemoteSeat(type, peer, applicant, guests[index]!)
       })

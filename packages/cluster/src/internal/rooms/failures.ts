@@ -2,11 +2,13 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type { Entry } from "../../../../core/src/seams.ts"
-import { RoomError } from "../../../../rooms/src/seams.ts"
+import { RoomError } from "../../../../rooms/src/Room.ts"
 import { CallError, Disconnected, Timeout } from "../../../../wire/src/Errors.ts"
 import { messagePack } from "../../../../wire/src/Format.ts"
 import { BadData, type DataCodec } from "../../../../wire/src/seams.ts"
-import { type Failure, maxDepth, parser } from "./messages.ts"
+import { unavailable } from "../failures.ts"
+import { parser } from "../json.ts"
+import { type Failure, maxDepth } from "./messages.ts"
 
 /** One of a route's own errors, as its Schema writes it. */
 export class Declared {
@@ -18,8 +20,6 @@ export class Declared {
 
 type Runtime = CallError | Timeout | Disconnected | RoomError
 export type Fault = Runtime | Declared
-
-export const unavailable = (message: string): CallError => new CallError({ reason: "unavailable", message })
 
 const isRuntime = (error: unknown): error is Runtime =>
   error instanceof CallError || error instanceof Timeout || error instanceof Disconnected || error instanceof RoomError

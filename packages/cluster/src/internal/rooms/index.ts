@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import { Readiness } from "../../../../operations/src/seams.ts"
 import { RoomTypes } from "../../../../rooms/src/seams.ts"
 import type { Feature } from "../clusterNode.ts"
+import { untilClosed } from "../listeners.ts"
 import { drainRooms } from "./drain.ts"
 import { RoomNode } from "./roomNode.ts"
 
@@ -17,9 +18,10 @@ export const rooms: Feature = Effect.fnUntraced(function* (node) {
     return Effect.forEach(types.served, (local) => drainRooms(node, local, since), { concurrency: "unbounded" })
   })
 
-  home.span(types.served)
+  home.typesChanged(types.served)
   yield* hub.beforeShutdown.extend(node.drain)
-  const stops = [
+  yield* untilClosed(
+    () => home.peers.flush(),
     node.onDrain(Effect.asVoid(drain)),
     node.onLease(home.fence),
     node.onNodes((change, record) => {
@@ -30,16 +32,10 @@ export const rooms: Feature = Effect.fnUntraced(function* (node) {
     backplane.subscribe(["rooms", "to", hub.node], ({ data }) => {
       home.fence()
       home.peers.receive(data)
-    })
-  ]
-  yield* Effect.addFinalizer(() =>
-    Effect.sync(() => {
-      home.peers.flush()
-      for (const stop of stops) stop()
-      home.span(new Set())
-      home.peers.useLease(undefined, "The server is shutting down")
-    })
+    }),
+    () => home.typesChanged(new Set()),
+    () => home.peers.useLease(undefined, "The server is shutting down")
   )
-  yield* types.onChange.extend(() => home.span(types.served))
+  yield* types.cluster.extend(home)
   yield* hub.part(Readiness).extend(() => (drainingSince === undefined ? undefined : "draining"))
 })

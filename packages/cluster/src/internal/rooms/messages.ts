@@ -1,8 +1,8 @@
 // What nodes say to each other about rooms. A room's own values are bytes here, written by its own Schemas.
-import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
-import { Left } from "../../../../rooms/src/seams.ts"
+import { Left } from "../../../../rooms/src/Room.ts"
 import { messagePack } from "../../../../wire/src/Format.ts"
+import { parser } from "../json.ts"
 
 const { Array: List, Boolean: Flag, Int, NullOr, String: Text, Struct, Uint8Array: Bytes } = Schema
 
@@ -73,12 +73,6 @@ const Packet = Struct({
 })
 export type Packet = typeof Packet.Type
 export type Payload = Omit<Packet, "node" | "lease" | "for">
-
-/** Gives undefined for what does not fit, such as a newer node's message. */
-export const parser = <A>(schema: Schema.Codec<A, unknown>) => {
-  const decode = Schema.decodeUnknownOption(schema)
-  return (value: unknown): A | undefined => Option.getOrUndefined(decode(value))
-}
 
 export const pack = (value: unknown): Uint8Array => messagePack.encode(value)
 

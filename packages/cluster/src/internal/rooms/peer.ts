@@ -2,13 +2,15 @@
 import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import { detach } from "../../../../base/src/bytes.ts"
 import { system } from "../../../../base/src/logging.ts"
 import type { ClusterNode } from "../clusterNode.ts"
+import { unavailable } from "../failures.ts"
 import { CatchUp } from "./catchUp.ts"
 import { Channel, type ChannelOwner } from "./channel.ts"
-import { failureOf, type Fault, faultOf, unavailable } from "./failures.ts"
+import { failureOf, type Fault, faultOf } from "./failures.ts"
 import { FarSettings } from "./farSettings.ts"
 import {
   isRequest,
@@ -79,12 +81,16 @@ export class Peer implements ChannelOwner {
   }
 
   get isFull(): boolean {
-    return this.channel.backlog > fullBytes
+    return this.channel.unconfirmed.bytes > fullBytes
   }
 
   /** What is unconfirmed, apart from large snapshots. */
   private get queued(): number {
-    return this.channel.backlog - this.catchUp.bytes
+    return this.channel.unconfirmed.bytes - this.catchUp.bytes
+  }
+
+  countPlaced(): void {
+    this.placed++
   }
 
   tell(message: Message): void {
@@ -161,16 +167,13 @@ export class Peer implements ChannelOwner {
     )
     const fiber = run(work)
     this.serving.set(request, fiber)
-    fiber.addObserver((exit) => {
+    fiber.addObserver((served) => {
       this.serving.delete(request)
-      if (exit._tag === "Success" && this.isFull) {
-        return this.tell({ is: "reply", to: request, value: null, failure: failureOf(Cause.fail(unreachable())) })
-      }
-      if (exit._tag === "Success") {
-        return this.tell({ is: "reply", to: request, value: exit.value ?? null, failure: null })
-      }
+      const exit = served._tag === "Success" && this.isFull ? Exit.fail(unreachable()) : served
+      const reply = { is: "reply", to: request, value: null, failure: null } as const
+      if (exit._tag === "Success") return this.tell({ ...reply, value: exit.value ?? null })
       if (Cause.hasDies(exit.cause)) run(system(Effect.logError("Another node's call to a room failed", exit.cause)))
-      this.tell({ is: "reply", to: request, value: null, failure: failureOf(exit.cause) })
+      this.tell({ ...reply, failure: failureOf(exit.cause) })
     })
   }
 

@@ -9,12 +9,13 @@ import type * as Room from "../../../../rooms/src/Room.ts"
 import {
   isSnapshot,
   maxStateSize,
+  notInRoom,
   type Place,
   roomError,
   type SeatLink,
   stateTooLarge
 } from "../../../../rooms/src/seams.ts"
-import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
+import { CallError } from "../../../../wire/src/Errors.ts"
 import { type Fault, read, readOutcome, write, writeErrors, writeOutcome } from "./failures.ts"
 import type { Applicant, MessageOf } from "./messages.ts"
 import type { Peer } from "./peer.ts"
@@ -137,6 +138,3 @@ export class RemoteSeat implements SeatLink {
     return place
   }
 }
-
-export const notInRoom = (): Disconnected =>
-  new Disconnected({ reason: "Closed", message: "The member is not in the room" })

@@ -1,29 +1,39 @@
 // This node's part in the cluster's rooms: the types it serves, and its right to run them.
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { inMemory, type LocalRooms, notSeated, roomError, roomsOf } from "../../../../rooms/src/seams.ts"
+import {
+  type LocalRooms,
+  notInRoom,
+  notSeated,
+  type RoomCluster,
+  roomError,
+  roomsOf
+} from "../../../../rooms/src/seams.ts"
 import type { ClusterNode } from "../clusterNode.ts"
+import { parser } from "../json.ts"
 import { Applicants } from "./applicants.ts"
 import { ClusterDirectory } from "./directory.ts"
-import { type Message, parser } from "./messages.ts"
+import type { Message } from "./messages.ts"
 import type { Peer, Served } from "./peer.ts"
 import { Peers } from "./peers.ts"
-import { notInRoom } from "./remoteSeat.ts"
 
 // The types of room that a node takes more of.
 const fact = "rooms"
 const parseFact = parser(Schema.Array(Schema.String))
 
-export class RoomNode {
+export class RoomNode implements RoomCluster {
+  readonly nodeId: string
   readonly node: ClusterNode
   readonly peers: Peers
   readonly applicants: Applicants
-  private readonly directories = new Map<string, ClusterDirectory>()
+  private readonly directories = new Map<LocalRooms, ClusterDirectory>()
+  private byName = new Map<string, ClusterDirectory>()
   private lease: string | undefined = undefined
   private isDraining = false
 
   constructor(node: ClusterNode) {
     this.node = node
+    this.nodeId = node.hub.node
     this.applicants = new Applicants(node)
     this.peers = new Peers(
       node,
@@ -71,23 +81,20 @@ export class RoomNode {
     return this.node.nodes().flatMap(({ node, lease }) => (node === id && this.peers.get(node, lease)) || [])
   }
 
+  directoryOf(local: LocalRooms): ClusterDirectory | undefined {
+    return this.directories.get(local)
+  }
+
   /** Spans these types of room, and no others. */
-  span(served: ReadonlySet<LocalRooms>): void {
-    for (const [name, { local, listings }] of this.directories) {
+  typesChanged(served: ReadonlySet<LocalRooms>): void {
+    const { directories } = this
+    for (const [local, { listings }] of directories) {
       if (served.has(local)) continue
-      this.directories.delete(name)
+      directories.delete(local)
       listings.stop()
-      local.kind.fence = local.node = undefined
-      local.directory = inMemory(local)
     }
-    for (const local of served) {
-      if (local.directory instanceof ClusterDirectory) continue
-      const directory = new ClusterDirectory(this, local)
-      this.directories.set(directory.type.name, directory)
-      local.kind.fence = this.fence
-      local.node = this.node.hub.node
-      local.directory = directory
-    }
+    for (const local of served) if (!directories.has(local)) directories.set(local, new ClusterDirectory(this, local))
+    this.byName = new Map(Array.from(directories.values(), (directory) => [directory.type.name, directory]))
     this.advertise()
   }
 
@@ -106,7 +113,7 @@ export class RoomNode {
   }
 
   private advertise(): void {
-    this.node.advertise(fact, this.isDraining ? [] : [...this.directories.keys()])
+    this.node.advertise(fact, this.isDraining ? [] : [...this.byName.keys()])
     this.review()
   }
 
@@ -117,7 +124,7 @@ export class RoomNode {
       case "create":
       case "reserve":
       case "queue":
-        return this.directories.get(message.type)?.serve(message) ?? Effect.fail(roomError("NotFound"))
+        return this.byName.get(message.type)?.serve(message) ?? Effect.fail(roomError("NotFound"))
       case "enter":
         return peer.seats.get(message.seat)?.enter() ?? Effect.fail(roomError("Closed"))
       case "call":

@@ -2,11 +2,13 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { call, subscribe, type Supervisor } from "../../../../client/src/seams.ts"
+import { call, closedByUs, subscribe, type Supervisor } from "../../../../client/src/seams.ts"
 import type * as Contract from "../../../../core/src/Contract.ts"
 import { defaultLimits, type Entry, routeMembers } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import { CallError, Disconnected, Timeout } from "../../../../wire/src/Errors.ts"
+import { unavailable } from "../failures.ts"
+import { untilClosed } from "../listeners.ts"
 import { type Cluster, clusterNode } from "../tag.ts"
 import { Balancer } from "./balancer.ts"
 import { Pool, type PoolOptions } from "./pool.ts"
@@ -15,8 +17,6 @@ type Found = Effect.Effect<Supervisor, CallError | Disconnected>
 
 const keyed = Symbol("keyed")
 const notTaken = new Set(["Unreachable", "Lost", "ServerDown", "Overloaded"])
-
-const unavailable = (message: string) => Effect.fail(new CallError({ reason: "unavailable", message }))
 
 export const withKey = <A>(client: A, key: string): A => {
   const make = (client as { readonly [keyed]?: (key: string) => A })[keyed]
@@ -34,17 +34,15 @@ export const makeCaller = Effect.fnUntraced(function* (
   const balancer = new Balancer(node, contract)
   const pool = new Pool(node, contract, options, yield* Effect.context<Scope.Scope>())
   const scope = yield* Effect.scope
-  const stop = node.onNodes(() => balancer.forget())
-  yield* Effect.addFinalizer(() => Effect.sync(stop))
+  yield* untilClosed(node.onNodes(() => balancer.forget()))
   const defaultTimeout = options.timeout ?? options.limits?.requestTimeout ?? defaultLimits.requestTimeout
   const none = `No instance of this version of ${JSON.stringify(contract.name)} can be reached`
 
   const choose = (key: string | undefined, tried: ReadonlyArray<string>): Supervisor | Found => {
-    if (scope.state._tag === "Closed")
-      return Effect.fail(new Disconnected({ reason: "Closed", message: "The client was closed" }))
-    if (!node.backplane.isConnected) return unavailable("The broker is away")
+    if (scope.state._tag === "Closed") return Effect.fail(closedByUs())
+    if (!node.backplane.isConnected) return Effect.fail(unavailable("The broker is away"))
     const instance = key === undefined ? balancer.next(tried) : balancer.ownerOf(key)
-    if (instance === undefined || tried.includes(instance)) return unavailable(none)
+    if (instance === undefined || tried.includes(instance)) return Effect.fail(unavailable(none))
     return (
       pool.peek(instance) ??
       // Nothing of the call has been sent, so another instance may have it.

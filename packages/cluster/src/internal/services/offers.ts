@@ -1,6 +1,5 @@
 // The servers that nodes offer to the cluster: how one is announced, and how its callers find it.
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import { randomHex } from "../../../../base/src/bytes.ts"
 import type * as Contract from "../../../../core/src/Contract.ts"
@@ -8,6 +7,8 @@ import { hostOf } from "../../../../core/src/seams.ts"
 import type { Transport } from "../../../../core/src/Transport.ts"
 import type { Path } from "../backplane.ts"
 import type { ClusterNode, NodeRecord } from "../clusterNode.ts"
+import { parser } from "../json.ts"
+import { untilClosed } from "../listeners.ts"
 import { listenTunnels } from "../tunnel/index.ts"
 
 const fact = "services"
@@ -21,7 +22,7 @@ const Offer = Schema.Struct({
 })
 type Offer = typeof Offer.Type
 
-const decodeOffer = Schema.decodeUnknownOption(Offer)
+const parseOffer = parser(Offer)
 const offered = new WeakMap<ClusterNode, Set<Offer>>()
 
 export const subjectOf = (instance: string): Path => ["service", instance]
@@ -34,13 +35,10 @@ export const serviceTransport = (node: ClusterNode): Transport => ({
     offered.set(node, offers)
     const stop = listenTunnels(node, subjectOf(offer.id), (socket) => acceptor.accept(socket))
     node.advertise(fact, [...offers.add(offer)])
-    yield* Effect.addFinalizer(() =>
-      Effect.sync(() => {
-        stop()
-        offers.delete(offer)
-        node.advertise(fact, [...offers])
-      })
-    )
+    yield* untilClosed(stop, () => {
+      offers.delete(offer)
+      node.advertise(fact, [...offers])
+    })
     return `cluster://${node.hub.node}/${encodeURIComponent(name)}`
   })
 })
@@ -54,7 +52,7 @@ export const instancesOn = ({ facts }: NodeRecord, contract: Contract.Any): Arra
   const offers = facts[fact]
   if (facts["draining"] === true || !Array.isArray(offers)) return []
   return offers
-    .flatMap((offer) => Option.toArray(decodeOffer(offer)))
+    .flatMap((offer) => parseOffer(offer) ?? [])
     .filter((offer) => fits(contract, offer))
     .map(({ id }) => id)
 }

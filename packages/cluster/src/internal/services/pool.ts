@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
 import { empty } from "../../../../base/src/bytes.ts"
 import type { Options } from "../../../../client/src/Client.ts"
-import { Supervisor } from "../../../../client/src/seams.ts"
+import { closedByUs, Supervisor } from "../../../../client/src/seams.ts"
 import type * as Contract from "../../../../core/src/Contract.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 import type { ClusterNode } from "../clusterNode.ts"
@@ -21,9 +21,7 @@ interface Slot {
 
 // The calls that wait for a dial were not interrupted themselves, so they get an error.
 const failureOf = (cause: Cause.Cause<Disconnected>) =>
-  Cause.hasInterruptsOnly(cause)
-    ? Effect.fail(new Disconnected({ reason: "Closed", message: "The client was closed" }))
-    : Effect.failCause(cause)
+  Cause.hasInterruptsOnly(cause) ? Effect.fail(closedByUs()) : Effect.failCause(cause)
 
 /** One caller's connections: at most one to each instance, made by the first call and forgotten when it ends. */
 export class Pool {

@@ -1,10 +1,12 @@
 // An ordered byte pipe between two nodes. It delivers all that was written, in order, or ends with Lost.
 import * as Effect from "effect/Effect"
+import { empty } from "../../../../base/src/bytes.ts"
 import type { Socket } from "../../../../core/src/Transport.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 import type { Path } from "../backplane.ts"
 import type { ClusterNode } from "../clusterNode.ts"
-import { opening, readOpening } from "./messages.ts"
+import { writeHeaded } from "../json.ts"
+import { readOpening } from "./messages.ts"
 import { Switchboard } from "./switchboard.ts"
 
 const unreachable = (message: string) => new Disconnected({ reason: "Unreachable", message })
@@ -23,10 +25,10 @@ export const listenTunnels = (
       if (reply === undefined) return
       const dialed = readOpening(data)
       const socket = dialed && board.open()
-      if (dialed === undefined || socket === undefined) return reply(new Uint8Array())
-      socket.connect(dialed.end)
-      reply(opening(socket.local))
-      accept(socket, dialed.hello)
+      if (dialed === undefined || socket === undefined) return reply(empty)
+      socket.connect(dialed.head)
+      reply(writeHeaded(socket.local, empty))
+      accept(socket, dialed.body)
     },
     queue
   )
@@ -44,7 +46,7 @@ export const dialTunnel = (node: ClusterNode, subject: Path, hello: Uint8Array):
       resume(Effect.fail(unreachable(message)))
     }
     const answered = (answer: Uint8Array) => {
-      const end = readOpening(answer)?.end
+      const end = readOpening(answer)?.head
       if (end === undefined) return fail("The other node takes no tunnels now")
       if (socket.isClosed) board.reset(end)
       else socket.connect(end)
@@ -52,7 +54,7 @@ export const dialTunnel = (node: ClusterNode, subject: Path, hello: Uint8Array):
     }
     // The request outlives an interruption, because only its answer says whom to tell.
     Effect.runForkWith(node.context)(
-      Effect.match(node.backplane.request(subject, opening(socket.local, hello), node.leaseMillis), {
+      Effect.match(node.backplane.request(subject, writeHeaded(socket.local, hello), node.leaseMillis), {
         onFailure: ({ message }) => fail(message),
         onSuccess: answered
       })

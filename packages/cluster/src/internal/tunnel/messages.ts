@@ -1,7 +1,7 @@
 // What goes between the two ends of a tunnel: an opening in JSON, then messages with a fixed header.
 import * as Schema from "effect/Schema"
-import { concat, encodeText, view } from "../../../../base/src/bytes.ts"
-import { jsonReader } from "../json.ts"
+import { sizeOf, view } from "../../../../base/src/bytes.ts"
+import { headedReader } from "../json.ts"
 
 /** A kind that is not known takes its number, and is skipped. */
 export const Kind = { Data: 0, Credit: 1, End: 2, Reset: 3, Probe: 4, Answer: 5 } as const
@@ -21,11 +21,9 @@ const get = (bytes: Uint8Array, at: number): number =>
 
 /** A message whose header is still to be stamped. */
 export const message = (kind: number, parts: ReadonlyArray<Uint8Array> = []): Uint8Array => {
-  let size = headerSize
-  for (const part of parts) size += part.length
-  const bytes = new Uint8Array(size)
+  const bytes = new Uint8Array(headerSize + sizeOf(parts))
   bytes[0] = kind
-  size = headerSize
+  let size = headerSize
   for (const part of parts) {
     bytes.set(part, size)
     size += part.length
@@ -54,14 +52,5 @@ const End = Schema.Struct({ node: Schema.String, lease: Schema.String, id: Schem
 /** One end of a tunnel, as it tells the other. */
 export type End = typeof End.Type
 
-const readEnd = jsonReader(End)
-const newline = 10
-
-export const opening = (end: End, hello: Uint8Array = new Uint8Array()): Uint8Array =>
-  concat([encodeText(`${JSON.stringify(end)}\n`), hello])
-
-export const readOpening = (bytes: Uint8Array): { readonly end: End; readonly hello: Uint8Array } | undefined => {
-  const at = bytes.indexOf(newline)
-  const end = at < 0 ? undefined : readEnd(view(bytes, 0, at))
-  return end && { end, hello: view(bytes, at + 1, bytes.length) }
-}
+/** The dialer's end and its hello, or in the answer, the listener's end alone. */
+export const readOpening = headedReader(End)

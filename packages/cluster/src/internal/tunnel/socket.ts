@@ -2,6 +2,7 @@ import { view } from "../../../../base/src/bytes.ts"
 import { inletOf } from "../../../../core/src/seams.ts"
 import { Socket } from "../../../../core/src/Transport.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
+import { Backlog } from "../backlog.ts"
 import type { Path } from "../backplane.ts"
 import { bodyOf, credit, creditOf, type End, headerSize, Kind, message, numberOf, stamp } from "./messages.ts"
 import type { Switchboard } from "./switchboard.ts"
@@ -28,8 +29,7 @@ export class TunnelSocket extends Socket {
   remote: End | undefined = undefined
   private readonly board: Switchboard
   private subject: Path = []
-  private readonly queue: Array<Uint8Array> = []
-  private queued = 0
+  private readonly queue = new Backlog<Uint8Array>((bytes) => bytes.length - headerSize)
   private inFlight = 0
   private owed = 0
   private sent = 0
@@ -53,7 +53,7 @@ export class TunnelSocket extends Socket {
   }
 
   get unsent(): number {
-    return this.queued
+    return this.queue.bytes
   }
 
   connect(remote: End): void {
@@ -67,10 +67,10 @@ export class TunnelSocket extends Socket {
   write(frames: ReadonlyArray<Uint8Array>): boolean {
     if (this.isClosed || this.ending !== "no") return true
     const whole = message(Kind.Data, frames)
-    if (whole.length <= headerSize + maxPiece) this.enqueue(whole)
+    if (whole.length <= headerSize + maxPiece) this.queue.push(whole)
     else {
       for (let at = headerSize; at < whole.length; at += maxPiece)
-        this.enqueue(message(Kind.Data, [view(whole, at, Math.min(at + maxPiece, whole.length))]))
+        this.queue.push(message(Kind.Data, [view(whole, at, Math.min(at + maxPiece, whole.length))]))
     }
     this.flush()
     this.blocked = !this.isClosed && this.inFlight >= windowSize
@@ -155,20 +155,14 @@ export class TunnelSocket extends Socket {
     this.send(credit(amount))
   }
 
-  private enqueue(bytes: Uint8Array): void {
-    this.queue.push(bytes)
-    this.queued += bytes.length - headerSize
-  }
-
   private flush(): void {
-    while (this.queue.length > 0 && this.inFlight < windowSize) {
-      const bytes = this.queue.shift()!
-      this.queued -= bytes.length - headerSize
+    while (this.queue.items.length > 0 && this.inFlight < windowSize) {
+      const bytes = this.queue.shift()
       this.inFlight += cost(bytes)
       this.unconfirmed = true
       this.send(bytes)
     }
-    if (this.queue.length > 0 || this.ending !== "queued") return
+    if (this.queue.items.length > 0 || this.ending !== "queued") return
     this.ending = "sent"
     this.unconfirmed = true
     this.send(message(Kind.End))
@@ -189,8 +183,7 @@ export class TunnelSocket extends Socket {
 
   private release(error: Disconnected | undefined, tell: boolean): void {
     if (!this.board.remove(this)) return
-    this.queue.length = 0
-    this.queued = 0
+    this.queue.release()
     this.ending = "sent"
     if (tell && this.remote !== undefined) this.board.reset(this.remote)
     this.ended(error)

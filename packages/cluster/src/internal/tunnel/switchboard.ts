@@ -1,5 +1,6 @@
-import type { Timer } from "../../../../base/src/timers.ts"
 import { randomHex } from "../../../../base/src/bytes.ts"
+import { Ring } from "../../../../base/src/ring.ts"
+import type { Timer } from "../../../../base/src/timers.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { type End, headerSize, idOf, Kind, message, stamp } from "./messages.ts"
 import { inboxOf, TunnelSocket } from "./socket.ts"
@@ -13,7 +14,7 @@ export class Switchboard {
   readonly node: ClusterNode
   private readonly sockets = new Map<number, TunnelSocket>()
   /** The other ends of tunnels that ended while the broker was away. */
-  private readonly untold: Array<End> = []
+  private readonly untold = new Ring<End>(maxUntold)
   private lastId = Number.parseInt(randomHex(4), 16)
   private timer: Timer | undefined = undefined
 
@@ -30,7 +31,7 @@ export class Switchboard {
     })
     node.backplane.onConnection((connected) => {
       if (!connected) return this.lose("The broker is away", () => true)
-      for (const end of this.untold.splice(0)) this.reset(end)
+      for (const end of this.untold.take()) this.reset(end)
     })
     node.onLease((lease) => this.lose("This node lost its lease", ({ local }) => local.lease !== lease))
     node.onNodes((change, { node: id, lease }) => {
@@ -63,7 +64,7 @@ export class Switchboard {
   /** Tells an end that its tunnel is gone: now, or when the broker is back. */
   reset(end: End): void {
     const told = this.node.backplane.publish(inboxOf(end.node), stamp(message(Kind.Reset), end.id, 0))
-    if (!told && this.untold.length < maxUntold) this.untold.push(end)
+    if (!told && !this.untold.isFull) this.untold.push(end)
   }
 
   private lose(why: string, chosen: (socket: TunnelSocket) => boolean): void {

@@ -1,15 +1,15 @@
 // The browser clients convert text one UTF-16 unit at a time, so they neither read nor write 4-byte UTF-8.
+import { decodeText } from "../../../../base/src/bytes.ts"
 import * as Format from "../../../../wire/src/Format.ts"
 
 const encoder = new TextEncoder()
-const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true })
 
 export const utf8 = (text: string): Uint8Array => encoder.encode(text)
 
 /** Undefined for bytes that are not UTF-8. */
 export const textOf = (bytes: Uint8Array): string | undefined => {
   try {
-    return decoder.decode(bytes)
+    return decodeText(bytes)
   } catch {
     return undefined
   }

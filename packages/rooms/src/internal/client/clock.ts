@@ -1,6 +1,7 @@
 import type * as Clock from "effect/Clock"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import { Ring } from "../../../../base/src/ring.ts"
 import { call, type Supervisor } from "../../../../client/src/seams.ts"
 import { builtIn } from "../../../../core/src/seams.ts"
 import type { ServerClock } from "../../ServerClock.ts"
@@ -17,7 +18,7 @@ export class ClockEstimate implements ServerClock {
   offset = 0
   roundTrip: number | undefined = undefined
   readonly localNow: () => number
-  private samples: Array<Sample> = []
+  private readonly samples = new Ring<Sample>(samplesKept)
 
   constructor(clock: Clock.Clock) {
     this.localNow = () => clock.currentTimeMillisUnsafe()
@@ -31,8 +32,9 @@ export class ClockEstimate implements ServerClock {
     const offset = serverTime - (sent + received) / 2
     // A sample is wrong by half its round trip at most. Two that cannot both be right mean that a clock was set.
     const agrees = (old: Sample) => Math.abs(old.offset - offset) <= (old.roundTrip + roundTrip) / 2 + 2
-    this.samples = [...this.samples.filter(agrees), { roundTrip, offset }].slice(-samplesKept)
-    const quickestFirst = [...this.samples].sort((a, b) => a.roundTrip - b.roundTrip)
+    this.samples.keep(agrees)
+    this.samples.push({ roundTrip, offset })
+    const quickestFirst = [...this.samples.all].sort((a, b) => a.roundTrip - b.roundTrip)
     this.offset = quickestFirst[0]!.offset
     this.roundTrip = quickestFirst[(quickestFirst.length - 1) >> 1]!.roundTrip
   }

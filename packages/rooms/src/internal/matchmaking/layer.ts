@@ -7,12 +7,11 @@ import { expectEffect } from "../../../../base/src/returned.ts"
 import * as Lifecycle from "../../../../core/src/Lifecycle.ts"
 import { hubState, provideHandlers, type ServerSession, withHub } from "../../../../core/src/seams.ts"
 import type * as Room from "../../Room.ts"
-import type { Options, QueueOptions } from "../../RoomServer.ts"
 import { makeKind, type Setup } from "../room/kind.ts"
 import { notSeated } from "../room/occupant.ts"
-import { LocalRooms } from "./local.ts"
+import type { Options, QueueOptions } from "../room/options.ts"
+import { LocalRooms, RoomTypes } from "./local.ts"
 import { Matchmaker, type Wish } from "./matchmaker.ts"
-import { queueRules } from "./ratingQueue.ts"
 
 interface Served {
   readonly matchmaker: Matchmaker
@@ -46,9 +45,10 @@ const handlersOf = (room: Room.Any, matchmaker: Matchmaker): Record<string, Hand
 const serve = Effect.fnUntraced(function* (room: Room.Any, options: Options<Room.Any>, setup: Setup) {
   const context = yield* Effect.context<never>()
   const hub = yield* hubState
-  const kind = makeKind(room, options, setup, context, hub)
+  const { cluster } = hub.part(RoomTypes)
+  const kind = makeKind(room, options, setup, context, hub, () => cluster.current?.fence())
   kind.mistakes.inOptions(options)
-  const local = new LocalRooms(kind, queueRules(options.queue), hub)
+  const local = new LocalRooms(kind, hub)
   yield* Effect.addFinalizer(() => local.shutDown())
   const { queue } = options
   const services = Context.omit(Scope.Scope)(context)
@@ -56,7 +56,7 @@ const serve = Effect.fnUntraced(function* (room: Room.Any, options: Options<Room
     queue &&
     ((guest, settings) =>
       Effect.scoped(Effect.provideContext(expectEffect(queue.rating(guest, settings), "The queue's rating"), services)))
-  const matchmaker = new Matchmaker(kind, local, rating)
+  const matchmaker = new Matchmaker(local, rating)
   const handlers = handlersOf(room, matchmaker)
   const provided = yield* provideHandlers(room.contract, (route) => ({
     handler: handlers[route.slice(room.name.length + 1)] as never

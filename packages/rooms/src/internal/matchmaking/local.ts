@@ -12,16 +12,25 @@ import { Catalog } from "./catalog.ts"
 import type { Directory, Refusal } from "./directory.ts"
 import { LiveLists } from "./liveLists.ts"
 import { inMemory } from "./memory.ts"
-import type { QueueRules } from "./ratingQueue.ts"
 
 // Left for the connections of those who will play in the rooms.
 const headroom = 8 * 1024 * 1024
 
+/** What a cluster adds to a node's rooms. */
+export interface RoomCluster {
+  /** Ends the id of each new room. */
+  readonly nodeId: string
+  /** Abandons every room, at once, if this node no longer has the right to run them. */
+  fence(): void
+  /** A type of room was added or removed. */
+  typesChanged(served: ReadonlySet<LocalRooms>): void
+  directoryOf(local: LocalRooms): Directory | undefined
+}
+
 /** The types of room that a node serves. A cluster finds them here, whichever of the two starts first. */
 export class RoomTypes {
   readonly served = new Set<LocalRooms>()
-  /** Are told when a type is added or removed. */
-  readonly onChange = new ExtensionPoint<() => void>()
+  readonly cluster = new ExtensionPoint<RoomCluster>()
 }
 
 /** Every room on a node, with its members and its store, for metrics and inspection. */
@@ -31,30 +40,29 @@ export const roomsOf = (hub: HubState): Array<LiveRoom> =>
 /** The rooms of one type on this node. A room counts until its scope has closed, unless it was evicted. */
 export class LocalRooms {
   readonly kind: Kind
-  readonly rules: QueueRules
   readonly rooms = new Map<string, LiveRoom>()
   readonly catalog = new Catalog()
   readonly liveLists: LiveLists
   /** Told of each room whose listing has changed, or that is no longer open, with its marks if a list had it. */
   readonly watchers = new Set<(room: LiveRoom, marks: ReadonlyArray<number> | undefined) => void>()
-  /** A cluster replaces it. */
-  directory: Directory
-  /** In a cluster, what ends the id of each new room. */
-  node: string | undefined = undefined
   /** In the order in which they became empty. */
   private readonly lingering = new Set<LiveRoom>()
   /** Rooms that gave their slot to a new one, and are still closing. */
   private readonly evicted = new Set<LiveRoom>()
   private readonly types: RoomTypes
+  private readonly ownDirectory: Directory
 
-  constructor(kind: Kind, rules: QueueRules, hub: HubState) {
+  constructor(kind: Kind, hub: HubState) {
     this.kind = kind
-    this.rules = rules
-    this.directory = inMemory(this)
+    this.ownDirectory = inMemory(this)
     this.liveLists = new LiveLists(kind, (search) => this.directory.list(search))
     this.types = hub.part(RoomTypes)
     this.types.served.add(this)
-    for (const tell of this.types.onChange.all) tell()
+    this.types.cluster.current?.typesChanged(this.types.served)
+  }
+
+  get directory(): Directory {
+    return this.types.cluster.current?.directoryOf(this) ?? this.ownDirectory
   }
 
   /** Whether `create` would find a slot, be it that of a lingering room. */
@@ -98,7 +106,7 @@ export class LocalRooms {
       this.types.served.delete(this)
       const rooms = [...this.rooms.values()]
       for (const room of rooms) room.shutDown()
-      for (const tell of this.types.onChange.all) tell()
+      this.types.cluster.current?.typesChanged(this.types.served)
       const { timers, turnTimeout } = this.kind
       const ended = Effect.forEach(rooms, (room) => Deferred.await(room.ended))
       return Effect.map(timers.within(turnTimeout, ended), () => timers.stop())
@@ -107,7 +115,8 @@ export class LocalRooms {
 
   // Apart from `create`, whose founders these closures would keep for as long as the room lasts.
   private add(plan: Plan, weight: number): LiveRoom {
-    const room: LiveRoom = new LiveRoom(this.kind, plan, weight, this.node, () => this.announce(room))
+    const node = this.types.cluster.current?.nodeId
+    const room: LiveRoom = new LiveRoom(this.kind, plan, weight, node, () => this.announce(room))
     this.rooms.set(room.id, room)
     const forget = () => {
       this.rooms.delete(room.id)

@@ -8,14 +8,13 @@ import { weigh } from "../../../../base/src/memory.ts"
 import type { ServerSession } from "../../../../core/src/seams.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
-import type { QueueOptions } from "../../RoomServer.ts"
 import { isCapacity } from "../room/definition.ts"
 import { expectValue } from "../room/expect.ts"
-import type { Kind } from "../room/kind.ts"
 import type { Plan } from "../room/live.ts"
 import { RoomError, roomError } from "../room/messages.ts"
+import type { QueueOptions } from "../room/options.ts"
 import { maxListed } from "./catalog.ts"
-import type { Directory, Listings } from "./directory.ts"
+import type { Listings } from "./directory.ts"
 import { Filter } from "./filter.ts"
 import type { LocalRooms } from "./local.ts"
 import { Seat } from "./seat.ts"
@@ -44,25 +43,18 @@ const lostRace = (error: unknown) =>
 
 /** Seats this node's sessions in rooms of one type, wherever the Directory has them. */
 export class Matchmaker {
-  private readonly kind: Kind
-  private readonly source: Pick<LocalRooms, "directory" | "liveLists">
+  private readonly local: LocalRooms
   private readonly rating: QueueOptions<Room.Any>["rating"] | undefined
   /** Has each session that ever had a seat. */
   private readonly seats = new WeakMap<ServerSession, Seat | undefined>()
   private readonly liveLists = new WeakMap<ServerSession, number>()
   private readonly keyOf: (settings: object) => string
 
-  constructor(kind: Kind, source: Matchmaker["source"], rating: Matchmaker["rating"]) {
-    const encode = Schema.encodeSync(Schema.toCodecJson(kind.room.settings))
-    this.kind = kind
-    this.source = source
+  constructor(local: LocalRooms, rating: Matchmaker["rating"]) {
+    const encode = Schema.encodeSync(Schema.toCodecJson(local.kind.room.settings))
+    this.local = local
     this.rating = rating
     this.keyOf = (settings) => JSON.stringify(encode(settings))
-  }
-
-  // A cluster may start after the rooms do.
-  private get directory(): Directory {
-    return this.source.directory
   }
 
   seatOf(session: ServerSession): Seat | undefined {
@@ -70,7 +62,7 @@ export class Matchmaker {
   }
 
   open(wish: Wish, founder?: Seat): Effect.Effect<string, RoomError | CallError> {
-    return Effect.flatMap(this.plan(wish), (plan) => this.directory.create(plan, founder))
+    return Effect.flatMap(this.plan(wish), (plan) => this.local.directory.create(plan, founder))
   }
 
   create(session: ServerSession, wish: Wish): Seating {
@@ -79,12 +71,12 @@ export class Matchmaker {
 
   joinById(session: ServerSession, wish: Wish): Seating {
     return this.seat(session, wish, (seat) =>
-      Effect.andThen(this.directory.reserve(wish.id!, seat), seat.enter(session))
+      Effect.andThen(this.local.directory.reserve(wish.id!, seat), seat.enter(session))
     )
   }
 
   joinOrCreate(session: ServerSession, wish: Wish): Seating {
-    const { directory } = this
+    const { directory } = this.local
     const { settings = {} } = wish
     const filter = new Filter(wish.filter ?? settings)
     const attempt = (seat: Seat, lost: ReadonlyArray<string>): Seating => {
@@ -116,14 +108,14 @@ export class Matchmaker {
         const plan = yield* this.plan({ ...wish, private: true })
         const rating = yield* rate(seat.guest, plan.settings)
         if (!Number.isFinite(rating)) return yield* Effect.die(new RangeError(`A rating is finite, not ${rating}`))
-        yield* this.directory.queue({ key: this.keyOf(plan.settings), plan, rating, seat })
+        yield* this.local.directory.queue({ key: this.keyOf(plan.settings), plan, rating, seat })
         return yield* seat.enter(session)
       })
     )
   }
 
   list({ filter = {}, limit = defaultLimit }: Room.Query<object> = {}): Effect.Effect<Listings> {
-    return Effect.suspend(() => this.directory.list({ filter: new Filter(filter), limit }))
+    return Effect.suspend(() => this.local.directory.list({ filter: new Filter(filter), limit }))
   }
 
   liveList({ filter = {}, limit = defaultLimit }: Room.Query<object> = {}): Stream.Stream<Listings> {
@@ -131,7 +123,7 @@ export class Matchmaker {
       // No room with such settings is ever listed, so other nodes need not be asked again and again.
       weigh(filter, maxListed) >= maxListed
         ? Stream.concat(Stream.succeed([]), Stream.never)
-        : this.source.liveLists.watch(new Filter(filter), limit)
+        : this.local.liveLists.watch(new Filter(filter), limit)
     )
   }
 
@@ -155,7 +147,7 @@ export class Matchmaker {
 
   private plan({ settings = {}, private: isPrivate = false }: Wish): Effect.Effect<Plan, CallError> {
     return Effect.suspend(() => {
-      const capacity = expectValue(this.kind.room.capacity(settings as never), "The room's capacity")
+      const capacity = expectValue(this.local.kind.room.capacity(settings as never), "The room's capacity")
       return isCapacity(capacity)
         ? Effect.succeed({ settings, capacity, private: isPrivate })
         : Effect.fail(new CallError({ reason: "bad_payload", message: `A room cannot have ${capacity} seats` }))
@@ -187,7 +179,7 @@ export class Matchmaker {
 
   // These two are apart from `seat`, whose whole wish their closures would keep.
   private newSeat(session: ServerSession, join: unknown): Seat {
-    const seat: Seat = new Seat(this.kind, session, join, () => {
+    const seat: Seat = new Seat(this.local.kind, session, join, () => {
       this.seats.set(session, undefined)
       session.endpoint.memory.remove(seat.weight)
     })

@@ -8,7 +8,7 @@ import { RatingQueue } from "./ratingQueue.ts"
 export const inMemory = (local: LocalRooms): Directory => {
   // What runs exclusively never waits here, so one lock serves every key.
   const lock = Semaphore.makeUnsafe(1)
-  const queue: RatingQueue = new RatingQueue(local.kind, local.rules, (plan, seats) => local.create(plan, seats))
+  const queue: RatingQueue = new RatingQueue(local.kind, (plan, seats) => local.create(plan, seats))
   return {
     create: (plan, founder) => local.create(plan, founder === undefined ? [] : [founder]),
     reserve: (id, seat) => local.reserve(id, seat),

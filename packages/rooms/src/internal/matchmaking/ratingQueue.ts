@@ -1,9 +1,7 @@
 import * as Effect from "effect/Effect"
 import type { Timer } from "../../../../base/src/timers.ts"
-import type * as Room from "../../Room.ts"
-import type { QueueOptions } from "../../RoomServer.ts"
 import { expectValue } from "../room/expect.ts"
-import { atLeast, type Kind, millisOf } from "../room/kind.ts"
+import type { Kind } from "../room/kind.ts"
 import type { SeatLink } from "../room/link.ts"
 import type { Plan } from "../room/live.ts"
 import { roomError } from "../room/messages.ts"
@@ -17,15 +15,6 @@ export interface Ticket<Seat = SeatLink> {
   readonly rating: number
   readonly seat: Seat
 }
-
-export const queueRules = (options: Partial<QueueOptions<Room.Any>> = {}) => ({
-  size: Math.floor(atLeast(1, "The queue's size", options.size ?? Infinity)),
-  window: options.window ?? ((seconds: number) => 100 + 10 * seconds),
-  maxWaiting: atLeast(1, "maxWaiting", options.maxWaiting ?? 10_000),
-  maxWait: millisOf("maxWait", options.maxWait ?? "5 minutes")
-})
-
-export type QueueRules = ReturnType<typeof queueRules>
 
 type Create<Seat> = (plan: Plan, seats: ReadonlyArray<Seat>) => Effect.Effect<unknown, Refusal>
 
@@ -52,29 +41,27 @@ const byRating = <Seat>(a: Waiter<Seat>, b: Waiter<Seat>) => a.rating - b.rating
 /** Forms matches of neighbours in rating. It looks around each arrival, and at all each second while one could form. */
 export class RatingQueue<Seat = SeatLink> {
   private readonly kind: Kind
-  private readonly rules: QueueRules
   private readonly create: Create<Seat>
   private readonly pools = new Map<string, Pool<Seat>>()
   private waiting = 0
   private arrivals = 0
 
-  constructor(kind: Kind, rules: QueueRules, create: Create<Seat>) {
+  constructor(kind: Kind, create: Create<Seat>) {
     this.kind = kind
-    this.rules = rules
     this.create = create
   }
 
   /** `waited` is the time that the ticket has spent in another node's queue. */
   wait(ticket: Ticket<Seat>, waited = 0): Effect.Effect<void, Refusal> {
     return Effect.callback((resume) => {
-      if (this.waiting >= this.rules.maxWaiting) return resume(Effect.fail(roomError("QueueFull")))
+      if (this.waiting >= this.kind.queue.maxWaiting) return resume(Effect.fail(roomError("QueueFull")))
       const { timers } = this.kind
-      const expiry = timers.after(this.rules.maxWait - waited, () => {
+      const expiry = timers.after(this.kind.queue.maxWait - waited, () => {
         this.remove(waiter)
         resume(Effect.fail(roomError("NoMatch")))
       })
       const waiter: Waiter<Seat> = { ...ticket, order: this.arrivals++, since: timers.now() - waited, expiry, resume }
-      const size = Math.min(this.rules.size, ticket.plan.capacity)
+      const size = Math.min(this.kind.queue.size, ticket.plan.capacity)
       const pool = this.pools.get(ticket.key) ?? { waiters: new Sorted(byRating<Seat>), size, review: undefined }
       this.pools.set(ticket.key, pool)
       const index = pool.waiters.add(waiter)
@@ -111,7 +98,7 @@ export class RatingQueue<Seat = SeatLink> {
       longest.push(waiter)
       if (last - first + 1 < size) continue
       try {
-        const window = expectValue(this.rules.window((now - longest[head]!.since) / 1000), "The queue's window")
+        const window = expectValue(this.kind.queue.window((now - longest[head]!.since) / 1000), "The queue's window")
         if (!(waiter.rating - range[first]!.rating <= window)) {
           if (longest[head] === range[first++]) head++
           continue

@@ -4,13 +4,13 @@ import { weigh } from "../../../../base/src/memory.ts"
 import type { Timer } from "../../../../base/src/timers.ts"
 import type { Entry, ServerSession } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
-import { Disconnected } from "../../../../wire/src/Errors.ts"
 import { BadData } from "../../../../wire/src/seams.ts"
 import type * as Room from "../../Room.ts"
-import type { Guest } from "../../RoomServer.ts"
+import type { Guest } from "../room/api.ts"
 import type { Kind } from "../room/kind.ts"
 import type { Place, SeatLink } from "../room/link.ts"
 import { roomError } from "../room/messages.ts"
+import { notInRoom } from "../room/occupant.ts"
 import { isSnapshot, largeState, maxStateSize, stateTooLarge } from "../room/stateMessages.ts"
 
 // How fast a client may have snapshots made for it: a megabyte a second. A pause that is too short to matter is not made.
@@ -97,11 +97,7 @@ export class Seat implements SeatLink {
   }
 
   ask(entry: Entry, value: unknown, options: CallOptions | undefined): Effect.Effect<unknown, unknown> {
-    return Effect.suspend(() =>
-      this.session === undefined
-        ? Effect.fail(new Disconnected({ reason: "Closed", message: "The member is not in the room" }))
-        : this.session.askValue(entry, value, options)
-    )
+    return Effect.suspend(() => this.session?.askValue(entry, value, options) ?? Effect.fail(notInRoom()))
   }
 
   state(bytes: Uint8Array): void {

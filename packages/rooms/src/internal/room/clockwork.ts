@@ -1,15 +1,12 @@
 /** A room's tick and timers. Each is a fiber of the room's that takes a turn when it is due. */
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
-import type * as Scope from "effect/Scope"
 import { expectEffect } from "../../../../base/src/returned.ts"
 import type * as Room from "../../Room.ts"
-import type { Instance, Timer } from "../../RoomServer.ts"
+import type { Instance, Timer, Work } from "./api.ts"
 import { expectValue, notWork } from "./expect.ts"
 import { atLeast, millisOf } from "./kind.ts"
 import type { LiveRoom } from "./live.ts"
-
-type Work = Effect.Effect<unknown, never, Scope.Scope>
 
 interface Control {
   readonly isActive: () => boolean

@@ -6,7 +6,8 @@ import { Timers } from "../../../../base/src/timers.ts"
 import { type Entry, type HubState, routeMembers, tableOf } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import type * as Room from "../../Room.ts"
-import type { Behavior, Instance, Options } from "../../RoomServer.ts"
+import type { Behavior, Instance } from "./api.ts"
+import type { Options, QueueOptions } from "./options.ts"
 import { Allowance } from "./allowance.ts"
 import type { SeatLink } from "./link.ts"
 import { Mistakes } from "./mistakes.ts"
@@ -23,13 +24,21 @@ export const atLeast = (least: number, name: string, value: number): number => {
 export const millisOf = (name: string, time: Duration.Input, least = 0): number =>
   atLeast(least, name, typeof time === "number" ? time : Duration.toMillis(time))
 
+const queueRules = (options: Partial<QueueOptions<Room.Any>> = {}) => ({
+  size: Math.floor(atLeast(1, "The queue's size", options.size ?? Infinity)),
+  window: options.window ?? ((seconds: number) => 100 + 10 * seconds),
+  maxWaiting: atLeast(1, "maxWaiting", options.maxWaiting ?? 10_000),
+  maxWait: millisOf("maxWait", options.maxWait ?? "5 minutes")
+})
+
 /** What all rooms of one type share on a node. Throws a RangeError for an option that makes no sense. */
 export const makeKind = (
   room: Room.Any,
   options: Options<Room.Any>,
   setup: Setup,
   context: Context.Context<never>,
-  hub: HubState
+  hub: HubState,
+  fence: () => void
 ) => {
   const entries = tableOf(room.contract.client)
   const onWire = ({ name }: Entry) => entries.get(`${room.name}.${name}`)!
@@ -40,8 +49,8 @@ export const makeKind = (
     timers: new Timers(context),
     allowance: new Allowance(hub),
     mistakes: new Mistakes(room, context),
-    /** Set in a cluster: abandons every room, at once, if this node no longer has the right to run them. */
-    fence: undefined as (() => void) | undefined,
+    /** In a cluster, abandons every room, at once, if this node no longer has the right to run them. */
+    fence,
     initialState: options.state ?? (() => ({})),
     patchInterval: millisOf("patchInterval", options.patchInterval ?? 50),
     emptyWait: millisOf("emptyWait", options.emptyWait ?? 0),
@@ -49,6 +58,7 @@ export const makeKind = (
     drainTimeout: millisOf("drainTimeout", options.drainTimeout ?? 15_000),
     maxRooms: atLeast(1, "maxRooms", options.maxRooms ?? 10_000),
     mailboxSize: atLeast(1, "mailboxSize", options.mailboxSize ?? 1024),
+    queue: queueRules(options.queue),
     stateEntry: entries.get(room.name)!,
     stateFrame: framer(entries.get(room.name)!),
     leftEntry: entries.get(`${room.name}.left`)!,

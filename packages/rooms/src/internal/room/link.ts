@@ -3,7 +3,7 @@ import type * as Effect from "effect/Effect"
 import type { Entry, ServerSession } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import type * as Room from "../../Room.ts"
-import type { Guest } from "../../RoomServer.ts"
+import type { Guest } from "./api.ts"
 
 /** From the room to the seat. An Entry is of the room's contract, so its name has the prefix. */
 export interface SeatLink {

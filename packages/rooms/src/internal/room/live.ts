@@ -10,11 +10,13 @@ import { randomHex } from "../../../../base/src/bytes.ts"
 import { quoted, system } from "../../../../base/src/logging.ts"
 import { processMemory } from "../../../../base/src/memory.ts"
 import { expectEffect } from "../../../../base/src/returned.ts"
+import { Tally } from "../../../../base/src/tally.ts"
 import type { Timer } from "../../../../base/src/timers.ts"
 import type * as Room from "../../Room.ts"
-import type { Behavior } from "../../RoomServer.ts"
-import { Store, type View } from "../state/store.ts"
+import { Store } from "../state/store.ts"
+import type { View } from "../state/view.ts"
 import { roomWeight, Share } from "./allowance.ts"
+import type { Behavior } from "./api.ts"
 import { expectValue } from "./expect.ts"
 import { instanceOf } from "./instance.ts"
 import type { Kind } from "./kind.ts"
@@ -64,9 +66,9 @@ export class LiveRoom implements MailboxOwner {
   /** Calls that wait for their first turn. */
   waitingCalls = 0
   /** Calls that have no answer yet, by member id, so that a new seat does not start the count afresh. */
-  readonly openCalls = new Map<string, number>()
-  /** Runs of `onLeave` that are under way. */
-  departures = 0
+  readonly openCalls = new Tally()
+  /** Those whose `onLeave` is under way. */
+  readonly departing = new Set<Occupant>()
   private readonly scope = Scope.makeUnsafe()
   private readonly context: Context.Context<Scope.Scope>
   private readonly occupants = new Set<Occupant>()
@@ -136,8 +138,8 @@ export class LiveRoom implements MailboxOwner {
     }
     const setUp = Effect.suspend(() => {
       const initial = expectValue(kind.initialState(this.settings), "The option state")
-      const store = (this.store = new Store(kind.room.state, initial))
-      store.onDirty = () => void (this.mailbox.isFree && this.phase !== "ended" && this.pacer.wakeSoon())
+      const onDirty = () => void (this.mailbox.isFree && this.phase !== "ended" && this.pacer.wakeSoon())
+      const store = (this.store = new Store(kind.room.state, initial, onDirty))
       return expectEffect(kind.setup(instanceOf(this, store.state)), "The room's setup")
     })
     this.mailbox.startUnbroken(() =>
@@ -169,6 +171,10 @@ export class LiveRoom implements MailboxOwner {
     if (this.occupants.size > 0) return
     if (this.isOpen && this.keptUntil > now) this.endAfter(this.keptUntil - now)
     else this.end("Closed", "The room is empty")
+  }
+
+  countWaiting(change: 1 | -1): void {
+    this.waitingCalls += change
   }
 
   setLocked(locked: boolean): void {
@@ -215,7 +221,7 @@ export class LiveRoom implements MailboxOwner {
   /** For a shutdown, which waits for `onLeave` but for no other turn. */
   shutDown(): void {
     const message = "The server is shutting down"
-    if (this.departures > 0) this.close(message)
+    if (this.departing.size > 0) this.close(message)
     else this.end("Closed", message)
   }
 
@@ -227,7 +233,7 @@ export class LiveRoom implements MailboxOwner {
 
   /** Asked before anything is sent, since a process may be paused at any point of a turn. */
   isAbandoned(): boolean {
-    this.kind.fence?.()
+    this.kind.fence()
     return this.abandoned
   }
 

@@ -127,7 +127,7 @@ export class Mailbox {
   }
 
   private take(fiber: AnyFiber): boolean {
-    this.kind.fence?.()
+    this.kind.fence()
     if (this.holder !== undefined || this.waiting.size > 0 || this.stopped) return false
     this.holder = fiber
     return true
@@ -158,7 +158,7 @@ export class Mailbox {
     if (this.pumping || this.waiting.size === 0) return
     this.pumping = true
     for (const [fiber, resume] of this.waiting) {
-      this.kind.fence?.()
+      this.kind.fence()
       if (this.holder !== undefined || this.stopped) break
       this.waiting.delete(fiber)
       this.holder = fiber

@@ -10,21 +10,24 @@ import type { Entry } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
-import type { LeaveReason, Member } from "../../RoomServer.ts"
-import type { View } from "../state/store.ts"
+import type { LeaveReason, Member } from "./api.ts"
+import type { View } from "../state/view.ts"
 import { noMemory } from "./allowance.ts"
 import { hookResult } from "./expect.ts"
 import type { Place, SeatLink } from "./link.ts"
 import type { LiveRoom } from "./live.ts"
 import { roomError } from "./messages.ts"
 
-// So that one member cannot fill the mailbox.
+// So that one member cannot take all of `mailboxSize`.
 const maxCallsOfMember = 128
 // The memory of a call's fiber.
 const callOverhead = 1024
 
 const refuse = (reason: "unavailable" | "overloaded" | "internal", message?: string) =>
   Exit.fail(new CallError({ reason, message }))
+
+export const notInRoom = (): Disconnected =>
+  new Disconnected({ reason: "Closed", message: "The member is not in the room" })
 
 export const notSeated = (): Exit.Exit<never, CallError> => refuse("unavailable", "This session is not in a room")
 
@@ -119,14 +122,14 @@ export class Occupant implements Place, Member<Room.Any> {
     const { room } = this
     // A session sends one command at a time, so commands are bounded by the capacity, and need not be lost.
     const full = room.waitingCalls >= room.kind.mailboxSize && room.kind.room.server[route]!.kind === "request"
-    if (full || (room.openCalls.get(this.id) ?? 0) >= maxCallsOfMember) return refuse("overloaded", "The room is busy")
+    if (full || room.openCalls.count(this.id) >= maxCallsOfMember) return refuse("overloaded", "The room is busy")
     // Its handler may outlive its caller, and its caller's session.
     const weight = weigh(value) + callOverhead
     if (!room.kind.allowance.admits(weight)) return Exit.fail(noMemory())
     let waiting = true
-    room.waitingCalls++
+    room.countWaiting(1)
     const stopWaiting = () => {
-      if (waiting) room.waitingCalls--
+      if (waiting) room.countWaiting(-1)
       waiting = false
     }
     const fiber = room.mailbox.start(() => {
@@ -140,11 +143,11 @@ export class Occupant implements Place, Member<Room.Any> {
       stopWaiting()
       return forCaller(room, exit)
     }
-    this.countCall(1)
+    room.openCalls.add(this.id)
     room.share.add(weight)
     fiber.addObserver(() => {
       stopWaiting()
-      this.countCall(-1)
+      room.openCalls.remove(this.id)
       room.share.remove(weight)
     })
     // A handler that has begun runs to its end, so that a caller who gives up cannot leave the state half changed.
@@ -201,12 +204,12 @@ export class Occupant implements Place, Member<Room.Any> {
     const { room } = this
     this.phase = "gone"
     this.unlist()
-    room.departures++
+    room.departing.add(this)
     if (room.behavior.onLeave !== undefined) this.vacateIfOverdue("onLeave")
     return Effect.ensuring(
       Effect.suspend(() => hookResult(room.behavior.onLeave?.(this, this.why!), "onLeave")),
       Effect.sync(() => {
-        room.departures--
+        room.departing.delete(this)
         this.view.close()
         this.vacate()
       })
@@ -260,12 +263,5 @@ export class Occupant implements Place, Member<Room.Any> {
   // After an overdue join, the id may be that of the session's next place.
   private unlist(): void {
     if (this.room.members.get(this.id) === this) this.room.members.delete(this.id)
-  }
-
-  private countCall(change: number): void {
-    const { openCalls } = this.room
-    const count = (openCalls.get(this.id) ?? 0) + change
-    if (count === 0) openCalls.delete(this.id)
-    else openCalls.set(this.id, count)
   }
 }

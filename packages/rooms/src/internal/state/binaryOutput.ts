@@ -1,13 +1,13 @@
 // The binary form. Each piece is encoded once into one buffer, and a view's message is ranges of that buffer.
 import { allocate } from "../../../../base/src/bytes.ts"
 import { MessagePack } from "../../../../wire/src/seams.ts"
-import { type Layout, nextSeq, snapshotBit, version } from "./format.ts"
+import { type Layout, snapshotBit, version } from "./format.ts"
 import type { Gate } from "./gate.ts"
 import type { Packed } from "./leaf.ts"
 import type { Node, Value } from "./node.ts"
 import type { Key } from "./plain.ts"
 import { isLeaf, mayBeAbsent, type Shape } from "./shape.ts"
-import type { Output, View } from "./view.ts"
+import { type Mail, Output, type View } from "./view.ts"
 import { Writer } from "./writer.ts"
 
 const layoutOf = (shape: Shape): Layout => {
@@ -93,12 +93,9 @@ const copy = (from: Uint8Array, start: number, end: number, to: Uint8Array, at: 
   return at + end - start
 }
 
-export class BinaryOutput implements Output {
-  readonly views = new Set<View>()
+export class BinaryOutput extends Output {
   private readonly forAll = new Writer()
   private readonly pieces = new Writer()
-  /** The views with pieces of their own. */
-  private addressed: Array<View> = []
   private last: Node | Gate | undefined
   private lastWasShown = false
   private lastStart = 0
@@ -112,7 +109,7 @@ export class BinaryOutput implements Output {
       this.begin(node)
       writeDelta(this.pieces, node)
     }
-    this.address(view)
+    this.piecesFor(view).push(this.lastStart, this.pieces.at)
   }
 
   addSlot(view: View, gate: Gate, isShown: boolean): void {
@@ -126,18 +123,11 @@ export class BinaryOutput implements Output {
       else for (let i = 0; i < node.fields.length; i += 8) out.byte(i >> 3 === slot >> 3 ? 1 << (slot & 7) : 0)
       writeSlot(out, node, slot, isShown ? node.get(slot) : undefined, view)
     }
-    this.address(view)
+    this.piecesFor(view).push(this.lastStart, this.pieces.at)
   }
 
-  finish(mail: Array<readonly [View, Uint8Array]>): void {
-    let shared: Map<number, Uint8Array> | undefined
-    for (const view of this.forAll.at > 0 ? this.views : this.addressed) {
-      view.seq = nextSeq(view.seq)
-      let bytes = view.pieces.length > 0 ? this.assemble(view) : shared?.get(view.seq)
-      if (bytes === undefined) (shared ??= new Map()).set(view.seq, (bytes = this.assemble(view)))
-      mail.push([view, bytes])
-    }
-    this.addressed = []
+  finish(mail: Mail): void {
+    this.post(mail, this.forAll.at > 0)
     this.last = undefined
     this.forAll.reset()
     this.pieces.reset()
@@ -157,12 +147,7 @@ export class BinaryOutput implements Output {
     this.lastStart = this.pieces.at
   }
 
-  private address(view: View): void {
-    if (view.pieces.length === 0) this.addressed.push(view)
-    view.pieces.push(this.lastStart, this.pieces.at)
-  }
-
-  private assemble({ pieces, seq }: View): Uint8Array {
+  protected assemble({ pieces, seq }: View): Uint8Array {
     let size = 1 + this.forAll.at
     for (let i = 0; i < pieces.length; i += 2) size += pieces[i + 1]! - pieces[i]!
     const bytes = allocate(size)

@@ -1,11 +1,10 @@
 // The JSON form: a snapshot, then RFC 6902 operations.
 import { encodeText } from "../../../../base/src/bytes.ts"
-import { nextSeq } from "./format.ts"
 import type { Gate } from "./gate.ts"
 import { Packed } from "./leaf.ts"
 import { Node, type Value } from "./node.ts"
 import type { Key } from "./plain.ts"
-import type { Output, View } from "./view.ts"
+import { type Mail, Output, type View } from "./view.ts"
 
 const textOf = (value: Value, view: View | undefined): string => {
   if (value instanceof Packed) return value.text
@@ -44,11 +43,9 @@ const deltaOf = (node: Node): string => {
   return operations.join()
 }
 
-export class JsonOutput implements Output {
-  readonly views = new Set<View>()
+export class JsonOutput extends Output {
   private forAll: Array<string> = []
   private pieces: Array<string> = []
-  private addressed: Array<View> = []
   private last: Node | undefined
 
   addForAll(node: Node): void {
@@ -58,27 +55,20 @@ export class JsonOutput implements Output {
   addDelta(view: View, node: Node): void {
     if (this.last !== node) this.pieces.push(deltaOf(node))
     this.last = node
-    this.address(view)
+    this.piecesFor(view).push(this.pieces.length - 1)
   }
 
   addSlot(view: View, { node, slot }: Gate, isShown: boolean): void {
     this.pieces.push(operation(node, slot, false, isShown ? node.get(slot) : undefined, view))
     this.last = undefined
-    this.address(view)
+    this.piecesFor(view).push(this.pieces.length - 1)
   }
 
-  finish(mail: Array<readonly [View, Uint8Array]>): void {
+  finish(mail: Mail): void {
     if (this.views.size === 0) return
-    const shared = new Map<number, Uint8Array>()
-    for (const view of this.forAll.length > 0 ? this.views : this.addressed) {
-      view.seq = nextSeq(view.seq)
-      let bytes = view.pieces.length > 0 ? this.assemble(view) : shared.get(view.seq)
-      if (bytes === undefined) shared.set(view.seq, (bytes = this.assemble(view)))
-      mail.push([view, bytes])
-    }
+    this.post(mail, this.forAll.length > 0)
     this.forAll = []
     this.pieces = []
-    this.addressed = []
     this.last = undefined
   }
 
@@ -86,12 +76,7 @@ export class JsonOutput implements Output {
     return encodeText(`{"seq":${view.seq},"snapshot":${textOf(root, view)}}`)
   }
 
-  private address(view: View): void {
-    if (view.pieces.length === 0) this.addressed.push(view)
-    view.pieces.push(this.pieces.length - 1)
-  }
-
-  private assemble({ pieces, seq }: View): Uint8Array {
+  protected assemble({ pieces, seq }: View): Uint8Array {
     const patch = [...this.forAll, ...pieces.map((piece) => this.pieces[piece])].join()
     pieces.length = 0
     return encodeText(`{"seq":${seq},"patch":[${patch}]}`)

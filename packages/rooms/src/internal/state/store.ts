@@ -10,11 +10,7 @@ import type { Node } from "./node.ts"
 import { exposedOf } from "./proxies.ts"
 import { rootShape } from "./shape.ts"
 import { Tree } from "./tree.ts"
-import { type Output, View } from "./view.ts"
-
-export type { View }
-
-type Mail = Array<readonly [View, Uint8Array]>
+import { type Mail, type Output, View } from "./view.ts"
 
 const [comma, listStart, patchEnd] = [encodeText(","), "[".charCodeAt(0), encodeText("]}")]
 
@@ -30,8 +26,6 @@ const merge = (patches: ReadonlyArray<Uint8Array>, isJson: boolean): Uint8Array 
 
 export class Store<S extends Schema.Top> {
   readonly state: State.Draft<S>
-  /** Called when a flush becomes due. It runs inside the change, so it must not flush or touch the state. */
-  onDirty: (() => void) | undefined
   private readonly tree: Tree
   private readonly outputs: Record<Form, Output> = { binary: new BinaryOutput(), json: new JsonOutput() }
   /** Counts the flushes that all views had a part in. Snapshots start from it, so that views can share messages. */
@@ -42,9 +36,12 @@ export class Store<S extends Schema.Top> {
   /** The snapshots since the last change, by their form, number and hidden slots. */
   private readonly snapshots = new Map<string, WeakRef<Uint8Array>>()
 
-  /** Throws a TypeError if the Schema cannot be synced, or `initial` does not fit it. */
-  constructor(schema: S, initial: State.Draft<S> | S["Type"]) {
-    this.tree = new Tree(rootShape(schema), initial, () => this.onDirty?.())
+  /**
+   * Throws a TypeError if the Schema cannot be synced, or `initial` does not fit it. `onDirty` is called when a flush
+   * becomes due. It runs inside the change, so it must not flush or touch the state.
+   */
+  constructor(schema: S, initial: State.Draft<S> | S["Type"], onDirty = () => {}) {
+    this.tree = new Tree(rootShape(schema), initial, onDirty)
     this.state = exposedOf(this.tree.root) as State.Draft<S>
   }
 

@@ -1,4 +1,5 @@
 import type * as State from "../../State.ts"
+import { nextSeq } from "./format.ts"
 import type { Gate } from "./gate.ts"
 import { nodeOf } from "./handle.ts"
 import type { Node } from "./node.ts"
@@ -6,16 +7,40 @@ import type { Key } from "./plain.ts"
 import { Table } from "./table.ts"
 import type { Tree } from "./tree.ts"
 
+export type Mail = Array<readonly [View, Uint8Array]>
+
 /** Gathers one flush's messages in one form. */
-export interface Output {
+export abstract class Output {
   /** The views of this form that have had their snapshot. */
-  readonly views: Set<View>
-  addForAll(node: Node): void
-  addDelta(view: View, node: Node): void
+  readonly views = new Set<View>()
+  /** The views with pieces of their own. */
+  private addressed: Array<View> = []
+
+  abstract addForAll(node: Node): void
+  abstract addDelta(view: View, node: Node): void
   /** Gives a view a hidden slot's value, or takes it away. */
-  addSlot(view: View, gate: Gate, isShown: boolean): void
-  finish(mail: Array<readonly [View, Uint8Array]>): void
-  snapshot(view: View, root: Node): Uint8Array
+  abstract addSlot(view: View, gate: Gate, isShown: boolean): void
+  abstract finish(mail: Mail): void
+  abstract snapshot(view: View, root: Node): Uint8Array
+  protected abstract assemble(view: View): Uint8Array
+
+  /** Where to add a piece for this view alone. */
+  protected piecesFor(view: View): Array<number> {
+    if (view.pieces.length === 0) this.addressed.push(view)
+    return view.pieces
+  }
+
+  /** Views with no piece of their own share one message for each number. */
+  protected post(mail: Mail, isForAll: boolean): void {
+    let shared: Map<number, Uint8Array> | undefined
+    for (const view of isForAll ? this.views : this.addressed) {
+      view.seq = nextSeq(view.seq)
+      let bytes = view.pieces.length > 0 ? this.assemble(view) : shared?.get(view.seq)
+      if (bytes === undefined) (shared ??= new Map()).set(view.seq, (bytes = this.assemble(view)))
+      mail.push([view, bytes])
+    }
+    this.addressed = []
+  }
 }
 
 /** One client's window on a store. */

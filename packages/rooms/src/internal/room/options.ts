@@ -1,0 +1,46 @@
+// The options of a type of room. RoomServer exports them.
+import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
+import type { CallFailure } from "../../../../wire/src/Errors.ts"
+import type * as Room from "../../Room.ts"
+import type * as State from "../../State.ts"
+import type { Guest } from "./api.ts"
+
+/** How the queue forms matches. */
+export interface QueueOptions<R extends Room.Any, Services = never> {
+  /** Decides a guest's rating, or refuses it by failing. */
+  readonly rating: (
+    guest: Guest<R>,
+    settings: Room.Settings<R>
+  ) => Effect.Effect<number, Room.JoinError<R> | CallFailure, Services>
+  /** The members of a match. The room's capacity by default, and at most. */
+  readonly size?: number | undefined
+  /** How far apart a match's ratings may be, given the longest wait in it. By default 100, and 10 more each second. */
+  readonly window?: ((waitedSeconds: number) => number) | undefined
+  /** 10,000 by default. */
+  readonly maxWaiting?: number | undefined
+  /** 5 minutes by default. */
+  readonly maxWait?: Duration.Input | undefined
+}
+
+/** The options of a type of room. `state` makes a new room's state, and is needed unless `{}` is one. */
+export type Options<R extends Room.Any, Services = never> = {
+  /** The least time between two patches. 50 ms by default. */
+  readonly patchInterval?: Duration.Input | undefined
+  /** How long a room is kept after its last member has left, unless `maxRooms` needs its slot. No time by default. */
+  readonly emptyWait?: Duration.Input | undefined
+  /** Rooms of this type on this node. 10,000 by default. */
+  readonly maxRooms?: number | undefined
+  /** Calls that wait for a turn in one room, past which a request gets `overloaded`. 1,024 by default. */
+  readonly mailboxSize?: number | undefined
+  /** How long a turn may keep others waiting before the room crashes, and `onLeave` may take. 30 seconds by default. */
+  readonly turnTimeout?: Duration.Input | undefined
+  /** In a cluster, how long these rooms may go on once their node is draining. 15 seconds by default. */
+  readonly drainTimeout?: Duration.Input | undefined
+  /** Without it, the `queue` route answers `unavailable`. */
+  readonly queue?: QueueOptions<R, Services> | undefined
+} & ({} extends R["state"]["Type"] ? Partial<InitialState<R>> : InitialState<R>)
+
+interface InitialState<R extends Room.Any> {
+  readonly state: (settings: Room.Settings<R>) => State.Draft<R["state"]>
+}
