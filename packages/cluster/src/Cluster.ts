@@ -6,7 +6,7 @@ import type * as Redacted from "effect/Redacted"
 import { refuse, type SettingsError } from "../../app/src/seams.ts"
 import type { Hub } from "../../core/src/Hub.ts"
 import { ClusterError } from "./internal/clusterError.ts"
-import { MemoryBroker as Broker } from "./internal/memory.ts"
+import { InMemoryBroker } from "./internal/memory.ts"
 import { connectNats } from "./internal/nats/connect.ts"
 import { natsSettings } from "./internal/nats/settings.ts"
 import { clusterLayer, leaseMillisOf } from "./internal/service.ts"
@@ -68,7 +68,7 @@ export interface MemoryBroker {
 }
 
 /** A broker for several nodes of one test to share. */
-export const makeMemoryBroker: Effect.Effect<MemoryBroker> = Effect.sync(() => new Broker())
+export const makeMemoryBroker: Effect.Effect<MemoryBroker> = Effect.sync(() => new InMemoryBroker())
 
 /** A node on a broker in memory: its own, unless it is given one. */
 export const layerMemory = (
@@ -76,7 +76,7 @@ export const layerMemory = (
 ): Layer.Layer<Cluster | Hub, ClusterError> =>
   Layer.unwrap(
     Effect.map(leaseMillisOf(options.lease), (leaseMillis) => {
-      const broker = Broker.of(options.broker)
+      const broker = InMemoryBroker.of(options.broker)
       return clusterLayer(broker.connect(options.namespace ?? "default", leaseMillis), leaseMillis)
     })
   )

@@ -1,4 +1,4 @@
-import { links } from "../src/internal/gateway/link.ts"
+import { links } from "../src/internal/gateway/backendLink.ts"
 import { Effect, Fiber, Latch, Layer, Schema, Stream } from "effect"
 import { Contract, Lifecycle, Refused, Route, Server } from "fiberwire"
 import { Gateway } from "fiberwire/cluster"

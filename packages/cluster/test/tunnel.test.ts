@@ -2,7 +2,7 @@ import { expect } from "@effect/vitest"
 import { Effect, Fiber, Layer, Stream } from "effect"
 import { seeded } from "../../project/support/random.ts"
 import { dialTunnel, listenTunnels } from "../src/internal/tunnel/index.ts"
-import { Kind } from "../src/internal/tunnel/messages.ts"
+import { TunnelOp } from "../src/internal/tunnel/messages.ts"
 import { windowSize } from "../src/internal/tunnel/socket.ts"
 import { Switchboard } from "../src/internal/tunnel/switchboard.ts"
 import { describeBackplanes } from "./support/cluster.ts"
@@ -49,7 +49,7 @@ describeBackplanes("a tunnel", (test) => {
 
   for (const lost of [1, 2]) {
     test(`ends with Lost when message ${lost} of 2 is dropped`, function* (cluster) {
-      const { near, far, released } = yield* pair(cluster, (data) => data[0] !== Kind.Data || data.at(-1) !== lost)
+      const { near, far, released } = yield* pair(cluster, (data) => data[0] !== TunnelOp.Data || data.at(-1) !== lost)
       const got = []
       const reading = yield* Effect.forkChild(
         Effect.flip(Stream.runForEach(far.incoming, (chunk) => Effect.sync(() => got.push(...chunk))))

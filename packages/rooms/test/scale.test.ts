@@ -5,7 +5,7 @@ import { RoomServer } from "fiberwire/rooms"
 import { processMemory } from "../../base/src/memory.ts"
 import { gather, peers } from "../../project/support/harness.ts"
 import { Catalog } from "../src/internal/matchmaking/catalog.ts"
-import { Filter } from "../src/internal/matchmaking/filter.ts"
+import { SettingsFilter } from "../src/internal/matchmaking/filter.ts"
 import { fork, pass, reasonOf, settle } from "./support/table.ts"
 import { makeYard } from "./support/yard.ts"
 
@@ -134,7 +134,7 @@ describe("lists", () => {
       catalog.update(new Proxy(room, { get: (target, key) => (looks++, target[key]) }))
     }
     looks = 0
-    const [found] = catalog.find({ filter: new Filter({ all: 1, mode: 7 }), limit: 1, openExcept: [] })
+    const [found] = catalog.find({ filter: new SettingsFilter({ all: 1, mode: 7 }), limit: 1, openExcept: [] })
     expect([looks < 5, found.id]).toEqual([true, "907"])
   })
 
@@ -142,7 +142,7 @@ describe("lists", () => {
     const values = () => [1, "1", 1n, [1], [[1]], { a: 1 }, null, new Date(1), new Set([1]), Option.some(1), ["1,2"]]
     const catalog = new Catalog()
     const add = (id, value) => catalog.update({ id, settings: { value }, isOpen: true, weight: 0 })
-    const find = (value) => catalog.find({ filter: new Filter({ value }), limit: 9 }).map(({ id }) => id)
+    const find = (value) => catalog.find({ filter: new SettingsFilter({ value }), limit: 9 }).map(({ id }) => id)
     values().forEach((value, i) => add(i, value))
     expect(values().map(find)).toEqual(values().map((_, i) => [i]))
     add("unordered", { a: new Set([1, 2]), b: 2 })

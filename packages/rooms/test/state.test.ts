@@ -4,7 +4,7 @@ import { describe, expect, it, vi } from "vitest"
 import { BadData } from "../../wire/src/internal/dataCodec.ts"
 import { Mirror } from "../src/internal/state/mirror.ts"
 import { Node } from "../src/internal/state/node.ts"
-import { Store } from "../src/internal/state/store.ts"
+import { StateStore } from "../src/internal/state/store.ts"
 import { changes } from "../src/internal/state/watch.ts"
 import * as State from "../src/State.ts"
 import { follow, forms, textOf } from "./stateSupport.ts"
@@ -14,7 +14,7 @@ const Units = Schema.Record(Schema.String, Unit)
 const Board = Schema.Struct({ units: Units, line: Schema.Array(Unit) })
 const at = (x) => ({ x, y: 0 })
 const units = (count) => Object.fromEntries(Array.from({ length: count }, (_, i) => [`u${i}`, at(i)]))
-const board = (onDirty?) => new Store(Board, { units: units(2), line: [at(3), at(1), at(2)] }, onDirty)
+const board = (onDirty?) => new StateStore(Board, { units: units(2), line: [at(3), at(1), at(2)] }, onDirty)
 
 describe.each(forms)("state in the %s form", (form) => {
   it("sends nothing while nothing changes", () => {
@@ -36,7 +36,7 @@ describe.each(forms)("state in the %s form", (form) => {
   it("keeps hidden data out of the bytes, even in the tick that hides it", () => {
     const Hand = Schema.Struct({ cards: State.hidden(Schema.Array(Schema.String)) })
     const Table = Schema.Struct({ hands: State.hiddenEntries(Schema.Record(Schema.String, Hand)) })
-    const store = new Store(Table, { hands: { ada: { cards: ["open"] }, SECRET: { cards: ["SECRET"] } } })
+    const store = new StateStore(Table, { hands: { ada: { cards: ["open"] }, SECRET: { cards: ["SECRET"] } } })
     const { hands } = store.state
     const { view, sent, mirror } = follow(store, Table, form)
     view.show(hands, "ada")
@@ -88,7 +88,7 @@ describe.each(forms)("state in the %s form", (form) => {
   it("lets a client follow a server whose Schema has grown, and refuses one that does not fit", () => {
     const New = Schema.Struct({ extra: Schema.Array(Unit), hp: Schema.Int, name: Schema.String })
     const Old = Schema.Struct({ name: Schema.String, hp: Schema.Number, gone: Schema.optionalKey(Schema.Int) })
-    const store = new Store(New, { extra: [at(1)], hp: 1, name: "a" })
+    const store = new StateStore(New, { extra: [at(1)], hp: 1, name: "a" })
     const { mirror, sent } = follow(store, Old, form)
     store.flush()
     store.state.extra[0].x = 2
@@ -122,7 +122,7 @@ describe.each(forms)("state in the %s form", (form) => {
       seats: { [n]: true },
       last: n
     })
-    const store = new Store(All, value(1))
+    const store = new StateStore(All, value(1))
     const { mirror, view } = follow(store, All, form)
     store.flush()
     Object.assign(store.state, value(2))
@@ -156,7 +156,7 @@ describe("the server's state", () => {
   it("does the same work for 10 changes among 1,000 entities as among 10,000", () => {
     const World = Schema.Struct({ units: State.hiddenEntries(Units) })
     const cost = (count) => {
-      const store = new Store(World, { units: units(count) })
+      const store = new StateStore(World, { units: units(count) })
       const sizes = []
       for (let i = 0; i < count; i += 10) {
         const view = store.addView("binary", (bytes) => sizes.push(bytes.length))

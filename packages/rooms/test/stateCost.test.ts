@@ -4,7 +4,7 @@ import { seeded } from "../../project/support/random.ts"
 import { Gate } from "../src/internal/state/gate.ts"
 import { List } from "../src/internal/state/list.ts"
 import { Node } from "../src/internal/state/node.ts"
-import { Store } from "../src/internal/state/store.ts"
+import { StateStore } from "../src/internal/state/store.ts"
 import { Table } from "../src/internal/state/table.ts"
 import * as Grid from "../src/Grid.ts"
 import * as State from "../src/State.ts"
@@ -19,7 +19,7 @@ const World = Schema.Struct({
 const unit = (x) => ({ x, secret: x })
 const range = (count) => Array.from({ length: count }, (_, i) => i)
 const world = (count) =>
-  new Store(World, { line: range(count).map(unit), other: [], units: { ...range(count).map(unit) } })
+  new StateStore(World, { line: range(count).map(unit), other: [], units: { ...range(count).map(unit) } })
 
 /** Counts the visits to nodes and gates, and the items that the built-in `splice` shifts. */
 const workOf = (run) => {

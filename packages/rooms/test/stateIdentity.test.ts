@@ -1,7 +1,7 @@
 import * as Schema from "effect/Schema"
 import { describe, expect, it } from "vitest"
 import { seeded } from "../../project/support/random.ts"
-import { Store } from "../src/internal/state/store.ts"
+import { StateStore } from "../src/internal/state/store.ts"
 import * as State from "../src/State.ts"
 import { isContainer, isHidden, Model, typeAt } from "./stateModel.ts"
 import { follow, forms, sorted, textOf } from "./stateSupport.ts"
@@ -28,7 +28,11 @@ const empty = () => ({ seats: [], players: {}, bench: {}, deck: [], pile: [] })
 
 describe.each(forms)("a part's identity, in the %s form", (form) => {
   const table = () => {
-    const store = new Store(Table, { ...empty(), seats: [seat(), seat(), seat()], deck: ["A", "B", "C"].map(card) })
+    const store = new StateStore(Table, {
+      ...empty(),
+      seats: [seat(), seat(), seat()],
+      deck: ["A", "B", "C"].map(card)
+    })
     const [a, b] = [follow(store, Table, form), follow(store, Table, form)]
     store.flush()
     return { store, state: store.state, a, b }
@@ -105,7 +109,7 @@ describe.each(forms)("a part's identity, in the %s form", (form) => {
 
 it("keeps the order of an equal Record that replaces another, and a union's object through a sort", () => {
   const Lists = Schema.Struct({ bench: Table.fields.bench, moods: Schema.Array(Seat.fields.mood) })
-  const { state } = new Store(Lists, { bench: { a: seat(), b: seat() }, moods: [{ since: 2 }, { since: 1 }] })
+  const { state } = new StateStore(Lists, { bench: { a: seat(), b: seat() }, moods: [{ since: 2 }, { since: 1 }] })
   state.bench = { b: seat(), a: seat() }
   const [two] = state.moods
   state.moods.sort((p, q) => p.since - q.since)
@@ -125,7 +129,7 @@ const game = (seed) => {
   const world = { fields: { ...fields, trump: cards.item, last: cards.item }, hidden: ["trump"] }
   world.optional = ["trump", "last"]
 
-  const store = new Store(Table, empty())
+  const store = new StateStore(Table, empty())
   const model = new Model(world, empty())
   /** Each reference is a pair: what the store gave, and the model's object. */
   const held = []

@@ -4,7 +4,7 @@ import { describe, expect, it } from "vitest"
 import { BadData } from "../../wire/src/internal/dataCodec.ts"
 import { seeded } from "../../project/support/random.ts"
 import { Mirror } from "../src/internal/state/mirror.ts"
-import { Store } from "../src/internal/state/store.ts"
+import { StateStore } from "../src/internal/state/store.ts"
 import * as State from "../src/State.ts"
 import { follow, forms, sorted, textOf } from "./stateSupport.ts"
 
@@ -69,7 +69,7 @@ const game = (seed) => {
   const some = (make) => Array.from({ length: int(4) }, make)
   const card = () => ({ rank: pick(ints), note: pick(keys) })
   const player = () => ({ x: int(9) / 7, score: int(3), mood: null, cards: some(card) })
-  const store = new Store(World, { players: {}, bench: {}, pile: [], rows: [], codes: {} })
+  const store = new StateStore(World, { players: {}, bench: {}, pile: [], rows: [], codes: {} })
   const { state } = store
   const held = []
   const hold = (value) => (value && held.push(value), value)

@@ -12,7 +12,7 @@ export class BackplaneError extends Data.TaggedError("BackplaneError")<{
  * A subject or a key, as its tokens. A token may be any text: the backplane escapes it, and adds the namespace and
  * the version of what goes between nodes. There are no wildcards.
  */
-export type Path = ReadonlyArray<string>
+export type BrokerPath = ReadonlyArray<string>
 
 export interface Delivery {
   readonly data: Uint8Array
@@ -21,20 +21,24 @@ export interface Delivery {
 }
 
 export interface Stored {
-  readonly key: Path
+  readonly key: BrokerPath
   readonly value: Uint8Array
   readonly revision: number
 }
 
 /** Keys that expire one lease time after their last write. An expiry tells nobody. */
-export interface Store {
-  readonly get: (key: Path) => Effect.Effect<Stored | undefined, BackplaneError>
+export interface BrokerStore {
+  readonly get: (key: BrokerPath) => Effect.Effect<Stored | undefined, BackplaneError>
   /** Every key under a prefix. */
-  readonly list: (prefix: Path) => Effect.Effect<ReadonlyArray<Stored>, BackplaneError>
+  readonly list: (prefix: BrokerPath) => Effect.Effect<ReadonlyArray<Stored>, BackplaneError>
   /** Writes if the key is at `revision`, or with no revision if it is absent. Yields the new one, or undefined. */
-  readonly write: (key: Path, value: Uint8Array, revision?: number) => Effect.Effect<number | undefined, BackplaneError>
+  readonly write: (
+    key: BrokerPath,
+    value: Uint8Array,
+    revision?: number
+  ) => Effect.Effect<number | undefined, BackplaneError>
   /** Removes the key if it is still at `revision`. */
-  readonly remove: (key: Path, revision: number) => Effect.Effect<void, BackplaneError>
+  readonly remove: (key: BrokerPath, revision: number) => Effect.Effect<void, BackplaneError>
 }
 
 /** Messages may be of any size up to the wire's: a backplane cuts up what its broker would refuse. */
@@ -43,15 +47,15 @@ export interface Backplane {
   /** Returns what removes the listener. Between a false and a true, messages may have been lost either way. */
   readonly onConnection: (listener: (connected: boolean) => void) => () => void
   /** At most once, and in order for this node. Nothing is kept while the broker is away. False if it was dropped. */
-  readonly publish: (subject: Path, data: Uint8Array) => boolean
+  readonly publish: (subject: BrokerPath, data: Uint8Array) => boolean
   /** Lasts across reconnects, and hears this node's own messages too. One member of a `queue` gets each message. */
-  readonly subscribe: (subject: Path, receive: (delivery: Delivery) => void, queue?: string) => () => void
+  readonly subscribe: (subject: BrokerPath, receive: (delivery: Delivery) => void, queue?: string) => () => void
   readonly request: (
-    subject: Path,
+    subject: BrokerPath,
     data: Uint8Array,
     timeoutMillis: number
   ) => Effect.Effect<Uint8Array, BackplaneError>
   /** Ends once the broker has everything published and subscribed so far. */
   readonly flush: Effect.Effect<void, BackplaneError>
-  readonly store: Store
+  readonly store: BrokerStore
 }

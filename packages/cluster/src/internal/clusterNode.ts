@@ -5,7 +5,7 @@ import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type { Timers } from "../../../base/src/timers.ts"
 import type { HubState } from "../../../core/src/seams.ts"
-import type { Backplane, BackplaneError, Path } from "./backplane.ts"
+import type { Backplane, BackplaneError, BrokerPath } from "./backplane.ts"
 
 /** A node that holds a lease. */
 export interface NodeRecord {
@@ -41,7 +41,10 @@ export interface ClusterNode {
   /** Sets one of this node's facts. Changes made together are written together, soon, and are announced. */
   readonly advertise: (name: string, value: Schema.Json) => void
   /** Runs an Effect while no other node runs one under the same key. The wait is bounded. */
-  readonly exclusively: <A, E, R>(key: Path, effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E | BackplaneError, R>
+  readonly exclusively: <A, E, R>(
+    key: BrokerPath,
+    effect: Effect.Effect<A, E, R>
+  ) => Effect.Effect<A, E | BackplaneError, R>
   /** Advertises the fact `draining` as true, and waits for all that was given to `onDrain`. */
   readonly drain: Effect.Effect<void>
   readonly isDraining: () => boolean

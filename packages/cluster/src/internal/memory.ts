@@ -3,10 +3,17 @@ import * as Clock from "effect/Clock"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { type Backplane, type BackplaneError, type Delivery, type Path, type Store, type Stored } from "./backplane.ts"
+import {
+  type Backplane,
+  type BackplaneError,
+  type Delivery,
+  type BrokerPath,
+  type BrokerStore,
+  type Stored
+} from "./backplane.ts"
 import { failure, maxMessageSize } from "./failures.ts"
 import { guarded } from "./listeners.ts"
-import { Link } from "./nats/link.ts"
+import { BrokerStatus } from "./brokerStatus.ts"
 
 interface Subscriber {
   readonly owner: MemoryBackplane
@@ -14,9 +21,9 @@ interface Subscriber {
   readonly queue: string | undefined
 }
 
-export class MemoryBroker {
+export class InMemoryBroker {
   /** The public type is branded, so only one of these can stand for it. */
-  static readonly of = (given: unknown): MemoryBroker => (given as MemoryBroker | undefined) ?? new MemoryBroker()
+  static readonly of = (given: unknown): InMemoryBroker => (given as InMemoryBroker | undefined) ?? new InMemoryBroker()
 
   readonly "~fiberwire/MemoryBroker" = true
   readonly backplanes = new Set<MemoryBackplane>()
@@ -40,20 +47,20 @@ export class MemoryBroker {
 }
 
 export class MemoryBackplane implements Backplane {
-  readonly store: Store
+  readonly store: BrokerStore
   readonly onConnection: Backplane["onConnection"]
-  private readonly broker: MemoryBroker
+  private readonly broker: InMemoryBroker
   private readonly namespace: string
   private readonly context: Context.Context<never>
-  private readonly status: Link
+  private readonly status: BrokerStatus
   private offline = false
   private closed = false
 
-  constructor(broker: MemoryBroker, namespace: string, leaseMillis: number, context: Context.Context<never>) {
+  constructor(broker: InMemoryBroker, namespace: string, leaseMillis: number, context: Context.Context<never>) {
     this.broker = broker
     this.namespace = namespace
     this.context = context
-    this.status = new Link(context)
+    this.status = new BrokerStatus(context)
     this.onConnection = this.status.listeners.add
     this.store = this.makeStore(leaseMillis)
     broker.backplanes.add(this)
@@ -79,7 +86,7 @@ export class MemoryBackplane implements Backplane {
     this.broker.backplanes.delete(this)
   }
 
-  readonly publish = (subject: Path, data: Uint8Array): boolean => {
+  readonly publish = (subject: BrokerPath, data: Uint8Array): boolean => {
     if (!this.isConnected || data.length > maxMessageSize) return false
     this.send(subject, data, undefined)
     return true
@@ -106,12 +113,12 @@ export class MemoryBackplane implements Backplane {
 
   readonly flush: Backplane["flush"] = this.whileConnected(() => undefined)
 
-  private nameOf(path: Path): string {
+  private nameOf(path: BrokerPath): string {
     return JSON.stringify([this.namespace, path])
   }
 
   /** Says whether anyone listens. */
-  private send(subject: Path, data: Uint8Array, answer: ((data: Uint8Array) => void) | undefined): boolean {
+  private send(subject: BrokerPath, data: Uint8Array, answer: ((data: Uint8Array) => void) | undefined): boolean {
     const all = this.broker.subscribers.get(this.nameOf(subject)) ?? new Set<Subscriber>()
     const queues = new Set<string>()
     let heard = false
@@ -152,7 +159,7 @@ export class MemoryBackplane implements Backplane {
     )
   }
 
-  private makeStore(leaseMillis: number): Store {
+  private makeStore(leaseMillis: number): BrokerStore {
     const { broker, namespace } = this
     const { entries } = broker
     const live = <A>(run: (now: number) => A) =>

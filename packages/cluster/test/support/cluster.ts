@@ -12,7 +12,7 @@ import { Context, Effect, Exit, Layer, Scope } from "effect"
 import { TestClock } from "effect/testing"
 import type { Backplane } from "../../src/internal/backplane.ts"
 import type { Feature } from "../../src/internal/clusterNode.ts"
-import { MemoryBroker } from "../../src/internal/memory.ts"
+import { InMemoryBroker } from "../../src/internal/memory.ts"
 import { connectNats } from "../../src/internal/nats/connect.ts"
 import { clusterLayer } from "../../src/internal/service.ts"
 import { clusterNode } from "../../src/internal/tag.ts"
@@ -24,7 +24,7 @@ const turns = (count: number) => Effect.forEach(Array.from({ length: count }), (
 
 const memoryBroker = (leaseMillis: number) =>
   Effect.sync(() => {
-    const broker = new MemoryBroker()
+    const broker = new InMemoryBroker()
     return {
       connect: (namespace: string) =>
         Effect.map(broker.connect(namespace, leaseMillis), (backplane) => ({

@@ -10,16 +10,16 @@ export type Shape =
   | "boolean"
   | readonly ["is", string | number | boolean | null]
   | readonly ["or", ReadonlyArray<Shape>]
-  | readonly ["array", fixed: ReadonlyArray<Field>, rest: Shape | null]
-  | readonly ["object", named: ReadonlyArray<Field>, rest: Shape | null]
+  | readonly ["array", fixed: ReadonlyArray<ShapeField>, rest: Shape | null]
+  | readonly ["object", named: ReadonlyArray<ShapeField>, rest: Shape | null]
   | readonly ["format", string]
 
-export type Field = readonly [name: string, shape: Shape, required: boolean]
+export type ShapeField = readonly [name: string, shape: Shape, required: boolean]
 
 /** `ast` is the encoded side. A recursive Schema is `any` where it meets itself. */
 export const shapeOf = (ast: SchemaAST.AST, open: ReadonlyArray<SchemaAST.AST> = []): Shape => {
   const inner = (child: SchemaAST.AST) => shapeOf(child, open)
-  const field = (name: PropertyKey, type: SchemaAST.AST): Field => [
+  const field = (name: PropertyKey, type: SchemaAST.AST): ShapeField => [
     String(name),
     inner(type),
     !SchemaAST.isOptional(type)

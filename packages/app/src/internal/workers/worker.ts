@@ -31,7 +31,7 @@ const unshared =
 const shutdownMillis = (hub: HubState): number => {
   let millis = hub.hosts.size === 0 ? Infinity : 0
   for (const { engine } of hub.hosts) millis += engine.bounds.shutdownDelay + engine.bounds.shutdownTimeout
-  for (const { kind } of hub.part(RoomTypes).served) millis += kind.drainTimeout + kind.turnTimeout
+  for (const { type } of hub.part(RoomTypes).served) millis += type.drainTimeout + type.turnTimeout
   return millis
 }
 

@@ -11,7 +11,7 @@ import {
   bindEntry,
   type Hello,
   hellos,
-  type Identity,
+  type ForwardedIdentity,
   linkCodec,
   noticeFrame,
   Principals,
@@ -35,7 +35,7 @@ const accept = (host: Host, principals: Principals, socket: Socket, hello: Hello
   if (hello === undefined) return socket.destroy()
   const { id, native, remoteAddress, localAddress, certificate } = hello
   let session: ServerSession | undefined
-  const adopt = (identity: Identity) => {
+  const adopt = (identity: ForwardedIdentity) => {
     const principal = principals.read(identity, host.engine.bounds.maxDepth)
     return principal instanceof Disconnected
       ? principal

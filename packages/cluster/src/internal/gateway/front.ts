@@ -18,7 +18,7 @@ import { block } from "../../../../wire/src/seams.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { unavailable } from "../failures.ts"
 import { dialTunnel } from "../tunnel/index.ts"
-import { BackendLink, type Forwarding, links } from "./link.ts"
+import { BackendLink, type Forwarding, links } from "./backendLink.ts"
 import { Principals, subjectOf } from "./messages.ts"
 import { clientBindings } from "./toClient.ts"
 

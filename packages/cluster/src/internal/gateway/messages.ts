@@ -7,11 +7,11 @@ import { Disconnected } from "../../../../wire/src/Errors.ts"
 import { json } from "../../../../wire/src/Format.ts"
 import * as Route from "../../../../wire/src/Route.ts"
 import { BadData, block, DataCodec, disconnectReasons } from "../../../../wire/src/seams.ts"
-import type { Path } from "../backplane.ts"
+import type { BrokerPath } from "../backplane.ts"
 import { jsonReader, peerFields, writeJson } from "../json.ts"
 
 /** Names the contract, its prefixes and its versions, so that a front meets only back ends that agree with it. */
-export const subjectOf = ({ name, handlerKeys, versions }: Contract.Any): Path => {
+export const subjectOf = ({ name, handlerKeys, versions }: Contract.Any): BrokerPath => {
   const parts = new Set(Array.from(handlerKeys.values(), (key) => key.slice(0, key.indexOf("/"))))
   const numbered = Array.from(versions, ([part, version]) => `${part}@${version}`)
   return ["gateway", name, [...parts].toSorted().join(), numbered.toSorted().join()]
@@ -23,20 +23,23 @@ export const linkCodec = binaryCodec([], [])
 /** A back end asks the front to bind the session, since the second-login policy is the front's. */
 export const bindEntry = builtIn.entry("bind", Route.request({ payload: Schema.String }))
 
-const Identity = Schema.Struct({ principal: Schema.Uint8ArrayFromBase64, userId: Schema.optional(Schema.String) })
-export type Identity = typeof Identity.Type
+const ForwardedIdentity = Schema.Struct({
+  principal: Schema.Uint8ArrayFromBase64,
+  userId: Schema.optional(Schema.String)
+})
+export type ForwardedIdentity = typeof ForwardedIdentity.Type
 
 const Hello = Schema.Struct({
   id: Schema.String,
   native: Schema.Boolean,
   ...peerFields,
-  identity: Identity
+  identity: ForwardedIdentity
 })
 export type Hello = typeof Hello.Type
 
 const Notice = Schema.TaggedUnion({
   Ready: {},
-  Identity: Identity.fields,
+  Identity: ForwardedIdentity.fields,
   /** With `kick`, a handler ended the session, and so the client's own must end too. */
   End: { reason: Schema.String, message: Schema.String, kick: Schema.Boolean }
 })
@@ -66,12 +69,15 @@ export class Principals {
     this.codec = principal && new DataCodec(principal)
   }
 
-  write(session: { readonly principal: unknown; readonly userId: string | undefined }): Identity | Disconnected {
+  write(session: {
+    readonly principal: unknown
+    readonly userId: string | undefined
+  }): ForwardedIdentity | Disconnected {
     const principal = this.codec?.encode(session.principal, json) ?? empty
     return principal instanceof BadData ? unfit(principal) : { principal, userId: session.userId }
   }
 
-  read({ principal }: Identity, maxDepth: number): unknown {
+  read({ principal }: ForwardedIdentity, maxDepth: number): unknown {
     const value = this.codec?.decode(principal, json, maxDepth)
     return value instanceof BadData ? unfit(value) : value
   }

@@ -5,7 +5,7 @@ import * as Stream from "effect/Stream"
 import type * as Contract from "../../../../core/src/Contract.ts"
 import { Bindings, Entry, tableOf } from "../../../../core/src/seams.ts"
 import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
-import type { BackendLink } from "./link.ts"
+import type { BackendLink } from "./backendLink.ts"
 import { bindEntry } from "./messages.ts"
 
 // The asker's own timeout counts, and reaches this end as a cancellation.

@@ -4,10 +4,10 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Member } from "../../../../core/src/Groups.ts"
 import type { Change, Choice, Entry, RemoteGroups } from "../../../../core/src/seams.ts"
-import type { Path } from "../backplane.ts"
+import type { BrokerPath } from "../backplane.ts"
 import * as Messages from "./messages.ts"
-import { type Mirrors, presenceOf, toMember } from "./mirrors.ts"
-import type { Peers } from "./peers.ts"
+import { type PresenceMirrors, presenceOf, toMember } from "./mirrors.ts"
+import type { Messenger } from "./messenger.ts"
 import type { Pushes } from "./pushes.ts"
 
 interface Listening {
@@ -17,18 +17,18 @@ interface Listening {
   readonly unsubscribe: () => void
 }
 
-const subjectOf = (group: string): Path => ["groups", "group", group]
-const MemberList = Schema.Array(Messages.Member)
+const subjectOf = (group: string): BrokerPath => ["groups", "group", group]
+const MemberList = Schema.Array(Messages.WireMember)
 const flatten = (lists: ReadonlyArray<typeof MemberList.Type>) => lists.flatMap((list) => list.map(toMember))
 
 export class ClusterGroups implements RemoteGroups {
-  private readonly peers: Peers
+  private readonly messenger: Messenger
   private readonly pushes: Pushes
-  private readonly mirrors: Mirrors
+  private readonly mirrors: PresenceMirrors
   private readonly groups = new Map<string, Listening>()
 
-  constructor(peers: Peers, pushes: Pushes, mirrors: Mirrors) {
-    this.peers = peers
+  constructor(messenger: Messenger, pushes: Pushes, mirrors: PresenceMirrors) {
+    this.messenger = messenger
     this.pushes = pushes
     this.mirrors = mirrors
   }
@@ -54,15 +54,15 @@ export class ClusterGroups implements RemoteGroups {
   }
 
   members(group: string) {
-    return Effect.map(this.peers.askAll({ kind: "members", group }, MemberList), flatten)
+    return Effect.map(this.messenger.askAll({ kind: "members", group }, MemberList), flatten)
   }
 
   reachable(group: string) {
-    return Effect.map(this.peers.poll({ kind: "members", group }, MemberList), flatten)
+    return Effect.map(this.messenger.poll({ kind: "members", group }, MemberList), flatten)
   }
 
   count(group: string) {
-    const counts = this.peers.askAll({ kind: "count", group }, Schema.Int)
+    const counts = this.messenger.askAll({ kind: "count", group }, Schema.Int)
     return Effect.map(counts, (all) => all.reduce((sum, count) => sum + count, 0))
   }
 
@@ -72,29 +72,29 @@ export class ClusterGroups implements RemoteGroups {
 
   /** The members that other nodes may be told of. */
   visible(group: string): ReadonlyMap<string, Member<unknown>> {
-    return (this.peers.isVisible ? this.groups.get(group)?.members : undefined) ?? new Map()
+    return (this.messenger.isVisible ? this.groups.get(group)?.members : undefined) ?? new Map()
   }
 
   /** Behind a gateway, one client can be a member twice on a node, under one id. The one that left is gone from the Hub. */
   private hasTwin(group: string, id: string): boolean {
-    const { groups, hosts, sessions } = this.peers.node.hub
+    const { groups, hosts, sessions } = this.messenger.node.hub
     const alike = [sessions.get(id), ...[...hosts].flatMap(({ forwarded }) => [...(forwarded.get(id) ?? [])])]
     return alike.some((session) => session !== undefined && groups.byName.get(group)?.has(session))
   }
 
-  private announce(group: string, message: Messages.Message): void {
-    if (this.peers.isVisible) this.peers.publish(presenceOf(group), message)
+  private announce(group: string, message: Messages.GroupMessage): void {
+    if (this.messenger.isVisible) this.messenger.publish(presenceOf(group), message)
   }
 
   private listen(group: string): Listening {
-    const unsubscribe = this.peers.subscribe(subjectOf(group), ({ message }, body) => {
+    const unsubscribe = this.messenger.subscribe(subjectOf(group), ({ message }, body) => {
       if (message.kind !== "push") return
       const only = message.only && new Set(message.only)
-      const sessions = [...(this.peers.node.hub.groups.byName.get(group)?.keys() ?? [])]
+      const sessions = [...(this.messenger.node.hub.groups.byName.get(group)?.keys() ?? [])]
       const chosen = sessions.filter(({ id }) => id !== message.except && only?.has(id) !== false)
       this.pushes.deliver(chosen, message.route, body)
     })
-    const listening = { members: new Map(), heard: this.peers.barrier(), unsubscribe }
+    const listening = { members: new Map(), heard: this.messenger.barrier(), unsubscribe }
     this.groups.set(group, listening)
     return listening
   }

@@ -5,8 +5,8 @@ import * as FiberSet from "effect/FiberSet"
 import type { Feature } from "../clusterNode.ts"
 import { untilClosed } from "../listeners.ts"
 import { ClusterGroups } from "./groups.ts"
-import { Mirrors, toMember } from "./mirrors.ts"
-import { inboxOf, Peers, type Receive } from "./peers.ts"
+import { PresenceMirrors, toMember } from "./mirrors.ts"
+import { inboxOf, Messenger, type Receive } from "./messenger.ts"
 import { Pushes } from "./pushes.ts"
 import { ClusterUsers } from "./users.ts"
 
@@ -14,11 +14,11 @@ const everyNode = ["groups", "all"]
 
 export const groups: Feature = Effect.fnUntraced(function* (node) {
   const { hub, backplane } = node
-  const peers = new Peers(node, yield* FiberSet.makeRuntime())
-  const pushes = new Pushes(peers)
-  const mirrors = new Mirrors(peers)
-  const members = new ClusterGroups(peers, pushes, mirrors)
-  const users = new ClusterUsers(peers, pushes)
+  const messenger = new Messenger(node, yield* FiberSet.makeRuntime())
+  const pushes = new Pushes(messenger)
+  const mirrors = new PresenceMirrors(messenger)
+  const members = new ClusterGroups(messenger, pushes, mirrors)
+  const users = new ClusterUsers(messenger, pushes)
 
   const receive: Receive = ({ node: from, lease, message }, _, reply) => {
     switch (message.kind) {
@@ -30,16 +30,16 @@ export const groups: Feature = Effect.fnUntraced(function* (node) {
         return reply(members.visible(message.group).size)
       case "sync": {
         const { group } = message
-        if (!peers.isVisible) return reply(false)
-        peers.publish(inboxOf(from), { kind: "snapshot", group, members: [...members.visible(group).values()] })
+        if (!messenger.isVisible) return reply(false)
+        messenger.publish(inboxOf(from), { kind: "snapshot", group, members: [...members.visible(group).values()] })
         return reply(true)
       }
       case "snapshot":
         return mirrors.snapshot(message.group, lease, message.members.map(toMember))
       case "back":
-        return mirrors.resync(peers.others().filter((other) => other.lease === lease))
+        return mirrors.resync(messenger.others().filter((other) => other.lease === lease))
       case "online":
-        return reply(peers.isVisible && users.sessionsOf(message.user, message.contracts).length > 0)
+        return reply(messenger.isVisible && users.sessionsOf(message.user, message.contracts).length > 0)
       case "kick":
         users.kickHere(users.sessionsOf(message.user, message.contracts), message.reason, message.message)
         return reply(null)
@@ -54,21 +54,21 @@ export const groups: Feature = Effect.fnUntraced(function* (node) {
     yield* Effect.ignore(node.refresh)
     users.announceAll()
     // Any later login has answered by the end of this, so a replaced user is never shown again.
-    yield* Deferred.await(peers.barrier())
+    yield* Deferred.await(messenger.barrier())
     if (node.lease() !== lease) return
-    peers.settle(lease)
-    peers.publish(everyNode, { kind: "back" })
-    mirrors.resync(peers.others())
+    messenger.settle(lease)
+    messenger.publish(everyNode, { kind: "back" })
+    mirrors.resync(messenger.others())
   })
 
-  for (const subject of [inboxOf(hub.node), everyNode]) peers.subscribe(subject, receive)
+  for (const subject of [inboxOf(hub.node), everyNode]) messenger.subscribe(subject, receive)
   yield* untilClosed(
-    () => peers.stop(),
-    backplane.onConnection(() => peers.fork(recover)),
-    node.onLease(() => peers.fork(recover)),
+    () => messenger.stop(),
+    backplane.onConnection(() => messenger.fork(recover)),
+    node.onLease(() => messenger.fork(recover)),
     node.onNodes((change, record) => {
       if (record.node === hub.node || change === "changed") return
-      peers.noteLease(record.lease, change === "down")
+      messenger.noteLease(record.lease, change === "down")
       if (change === "down") mirrors.drop(record.lease)
       else mirrors.resync([record])
     })

@@ -5,7 +5,7 @@ import { writeJson } from "../json.ts"
 
 const Names = Schema.Array(Schema.String)
 
-export const Member = Schema.Struct({
+export const WireMember = Schema.Struct({
   id: Schema.String,
   userId: Schema.optional(Schema.String),
   info: Schema.optional(Schema.Unknown)
@@ -14,7 +14,7 @@ export const Member = Schema.Struct({
 const kind = <K extends string, F extends Schema.Struct.Fields>(name: K, fields: F) =>
   Schema.Struct({ kind: Schema.Literal(name), ...fields })
 
-const Message = Schema.Union([
+const GroupMessage = Schema.Union([
   // To a group or a user. `contracts` narrows it to the sessions of servers that serve them all.
   kind("push", {
     route: Schema.String,
@@ -25,12 +25,12 @@ const Message = Schema.Union([
   // To a user: this session has been the only one allowed since then.
   kind("claim", { id: Schema.String, since: Schema.Number }),
   // To a group's watchers.
-  kind("join", { member: Member }),
+  kind("join", { member: WireMember }),
   kind("leave", { id: Schema.String }),
   // To all: the sender may have announced changes that nobody heard.
   kind("back", {}),
   // To one node. All but the snapshot are answered.
-  kind("snapshot", { group: Schema.String, members: Schema.Array(Member) }),
+  kind("snapshot", { group: Schema.String, members: Schema.Array(WireMember) }),
   kind("sync", { group: Schema.String }),
   kind("members", { group: Schema.String }),
   kind("count", { group: Schema.String }),
@@ -44,9 +44,9 @@ const Message = Schema.Union([
   kind("login", { user: Schema.String, refuse: Schema.Boolean }),
   kind("ping", {})
 ])
-export type Message = typeof Message.Type
+export type GroupMessage = typeof GroupMessage.Type
 
-const Envelope = Schema.Struct({ node: Schema.String, lease: Schema.String, message: Message })
+const Envelope = Schema.Struct({ node: Schema.String, lease: Schema.String, message: GroupMessage })
 export type Envelope = typeof Envelope.Type
 
 const decodeEnvelope = Schema.decodeUnknownSync(Envelope)

@@ -3,14 +3,14 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Member } from "../../../../core/src/Groups.ts"
 import type { Change } from "../../../../core/src/seams.ts"
-import type { Path } from "../backplane.ts"
+import type { BrokerPath } from "../backplane.ts"
 import type { NodeRecord } from "../clusterNode.ts"
 import type * as Messages from "./messages.ts"
-import type { Peers } from "./peers.ts"
+import type { Messenger } from "./messenger.ts"
 
 type Members = Map<string, Member<unknown>>
 
-interface Mirror {
+interface PresenceMirror {
   readonly watchers: Set<Change>
   readonly byLease: Map<string, Members>
   /** The latest attempt to compare with each lease. An earlier one stops trying. */
@@ -18,23 +18,27 @@ interface Mirror {
   readonly unsubscribe: () => void
 }
 
-export const presenceOf = (group: string): Path => ["groups", "presence", group]
+export const presenceOf = (group: string): BrokerPath => ["groups", "presence", group]
 
-export const toMember = ({ id, userId, info }: typeof Messages.Member.Type): Member<unknown> => ({ id, userId, info })
+export const toMember = ({ id, userId, info }: typeof Messages.WireMember.Type): Member<unknown> => ({
+  id,
+  userId,
+  info
+})
 
-const set = (mirror: Mirror, members: Members, id: string, after: Member<unknown> | undefined): void => {
+const set = (mirror: PresenceMirror, members: Members, id: string, after: Member<unknown> | undefined): void => {
   const before = members.get(id)
   if (after !== undefined) members.set(id, after)
   else if (!members.delete(id)) return
   for (const change of mirror.watchers) change(before, after)
 }
 
-export class Mirrors {
-  private readonly peers: Peers
-  private readonly mirrors = new Map<string, Mirror>()
+export class PresenceMirrors {
+  private readonly messenger: Messenger
+  private readonly mirrors = new Map<string, PresenceMirror>()
 
-  constructor(peers: Peers) {
-    this.peers = peers
+  constructor(messenger: Messenger) {
+    this.messenger = messenger
   }
 
   watch(group: string, change: Change): () => void {
@@ -57,7 +61,7 @@ export class Mirrors {
   /** A snapshot is published, not sent as a reply, so that it keeps its place among its node's joins and leaves. */
   snapshot(group: string, lease: string, present: ReadonlyArray<Member<unknown>>): void {
     const mirror = this.mirrors.get(group)
-    if (mirror === undefined || !this.peers.isLive(lease)) return
+    if (mirror === undefined || !this.messenger.isLive(lease)) return
     const members = mirror.byLease.get(lease) ?? new Map()
     mirror.byLease.set(lease, members)
     const ids = new Set(present.map(({ id }) => id))
@@ -76,30 +80,33 @@ export class Mirrors {
     }
   }
 
-  private open(group: string): Mirror {
-    const unsubscribe = this.peers.subscribe(presenceOf(group), ({ lease, message }) => {
-      if (!this.peers.isLive(lease)) return
+  private open(group: string): PresenceMirror {
+    const unsubscribe = this.messenger.subscribe(presenceOf(group), ({ lease, message }) => {
+      if (!this.messenger.isLive(lease)) return
       const members = mirror.byLease.get(lease) ?? new Map()
       mirror.byLease.set(lease, members)
       if (message.kind === "join") set(mirror, members, message.member.id, toMember(message.member))
       else if (message.kind === "leave") set(mirror, members, message.id, undefined)
     })
-    const mirror: Mirror = { watchers: new Set(), byLease: new Map(), syncs: new Map(), unsubscribe }
+    const mirror: PresenceMirror = { watchers: new Set(), byLease: new Map(), syncs: new Map(), unsubscribe }
     this.mirrors.set(group, mirror)
-    for (const other of this.peers.others()) this.sync(group, mirror, other)
+    for (const other of this.messenger.others()) this.sync(group, mirror, other)
     return mirror
   }
 
-  private sync(group: string, mirror: Mirror, other: NodeRecord): void {
-    const { peers } = this
+  private sync(group: string, mirror: PresenceMirror, other: NodeRecord): void {
+    const { messenger } = this
     const attempt = {}
     mirror.syncs.set(other.lease, attempt)
-    peers.fork(
+    messenger.fork(
       Effect.gen(function* () {
-        while (mirror.syncs.get(other.lease) === attempt && peers.isLive(other.lease)) {
-          const sent = yield* Effect.orElseSucceed(peers.ask(other, { kind: "sync", group }, Schema.Boolean), () => [])
+        while (mirror.syncs.get(other.lease) === attempt && messenger.isLive(other.lease)) {
+          const sent = yield* Effect.orElseSucceed(
+            messenger.ask(other, { kind: "sync", group }, Schema.Boolean),
+            () => []
+          )
           if (sent[0] === true) return
-          yield* Effect.sleep(peers.patience)
+          yield* Effect.sleep(messenger.patience)
         }
       })
     )

@@ -13,8 +13,8 @@ import {
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 import { messagePack } from "../../../../wire/src/Format.ts"
 import { BadData } from "../../../../wire/src/seams.ts"
-import type { Path } from "../backplane.ts"
-import type { Peers } from "./peers.ts"
+import type { BrokerPath } from "../backplane.ts"
+import type { Messenger } from "./messenger.ts"
 
 // The sender is trusted, so this only keeps the decoder within the stack.
 const maxDepth = 512
@@ -22,24 +22,24 @@ const maxWaiting = 1024
 const logEveryMillis = 1000
 
 export class Pushes {
-  private readonly peers: Peers
+  private readonly messenger: Messenger
   /** What waits behind a session's outbound middleware, so that its order holds and no other session waits. */
   private readonly lanes = new Map<ServerSession, Ring<Effect.Effect<void>>>()
   private lastLog = -Infinity
 
-  constructor(peers: Peers) {
-    this.peers = peers
+  constructor(messenger: Messenger) {
+    this.messenger = messenger
   }
 
   send(
-    subject: Path,
+    subject: BrokerPath,
     entry: Entry,
     value: unknown,
     to?: Choice & { readonly contracts?: ReadonlyArray<string> }
   ): Effect.Effect<void> {
     const body = entry.payload.encode(value, messagePack)
     if (body instanceof BadData) return entry.unsendable(body)
-    this.peers.publish(subject, { kind: "push", route: entry.name, ...to }, body)
+    this.messenger.publish(subject, { kind: "push", route: entry.name, ...to }, body)
     return Effect.void
   }
 
@@ -55,7 +55,7 @@ export class Pushes {
       if (value instanceof BadData) this.warn(`A push to ${quoted(route)} does not fit: ${quoted(value.message)}`)
       else if (host.middleware.outboundFor(route) === undefined && !all.some((session) => this.lanes.has(session))) {
         const outcome = new Broadcast(entry, value).toAll(all)
-        if (outcome !== Effect.void) this.peers.fork(this.logged(outcome))
+        if (outcome !== Effect.void) this.messenger.fork(this.logged(outcome))
       } else {
         const broadcast = new Broadcast(entry, value)
         for (const session of all) this.inTurn(session, broadcast.to(session))
@@ -88,9 +88,9 @@ export class Pushes {
   }
 
   private warn(problem: string): void {
-    const now = this.peers.node.timers.now()
+    const now = this.messenger.node.timers.now()
     if (now - this.lastLog < logEveryMillis) return
     this.lastLog = now
-    this.peers.fork(system(Effect.logWarning(`A push from another node was dropped. ${problem}`)))
+    this.messenger.fork(system(Effect.logWarning(`A push from another node was dropped. ${problem}`)))
   }
 }

@@ -8,12 +8,12 @@ import type * as Contract from "../../../../core/src/Contract.ts"
 import type { Entry, RemoteUsers, ServerSession } from "../../../../core/src/seams.ts"
 import type { KickReason } from "../../../../core/src/Session.ts"
 import type { CallError } from "../../../../wire/src/Errors.ts"
-import type { Path } from "../backplane.ts"
+import type { BrokerPath } from "../backplane.ts"
 import { unavailable } from "../failures.ts"
-import { cutOff, type Peers } from "./peers.ts"
+import { cutOff, type Messenger } from "./messenger.ts"
 import type { Pushes } from "./pushes.ts"
 
-interface Claim {
+interface LoginClaim {
   readonly id: string
   readonly since: number
 }
@@ -22,24 +22,24 @@ interface Listening {
   /** Logins under way, which need the subscription before they have a session to show. */
   logins: number
   /** The latest login under `replace` or `refuse`. */
-  claim: Claim | undefined
+  claim: LoginClaim | undefined
   readonly heard: Deferred.Deferred<void>
   readonly unsubscribe: () => void
 }
 
-const subjectOf = (userId: string): Path => ["groups", "user", userId]
+const subjectOf = (userId: string): BrokerPath => ["groups", "user", userId]
 const namesOf = (contract: Contract.Any) => [...contract.versions.keys()]
 const isKickReason = Schema.is(
   Schema.Literals(["Normal", "Timeout", "Handshake", "ServerDown", "Unknown", "Overloaded", "Expired", "Replaced"])
 )
 
 export class ClusterUsers implements RemoteUsers {
-  private readonly peers: Peers
+  private readonly messenger: Messenger
   private readonly pushes: Pushes
   private readonly users = new Map<string, Listening>()
 
-  constructor(peers: Peers, pushes: Pushes) {
-    this.peers = peers
+  constructor(messenger: Messenger, pushes: Pushes) {
+    this.messenger = messenger
     this.pushes = pushes
   }
 
@@ -55,7 +55,7 @@ export class ClusterUsers implements RemoteUsers {
         if (policy === "allow") return Effect.andThen(Deferred.await(user.heard), commit)
         const claim = Effect.sync(() => {
           if (session.ended !== undefined) return
-          const since = Context.get(this.peers.node.context, Clock.Clock).currentTimeMillisUnsafe()
+          const since = Context.get(this.messenger.node.context, Clock.Clock).currentTimeMillisUnsafe()
           user.claim = { id: session.id, since }
           this.announce(userId, user)
         })
@@ -71,7 +71,7 @@ export class ClusterUsers implements RemoteUsers {
 
   left(userId: string) {
     const user = this.users.get(userId)
-    if (user === undefined || user.logins > 0 || this.peers.node.hub.users.byId.has(userId)) return
+    if (user === undefined || user.logins > 0 || this.messenger.node.hub.users.byId.has(userId)) return
     user.unsubscribe()
     this.users.delete(userId)
   }
@@ -82,17 +82,17 @@ export class ClusterUsers implements RemoteUsers {
 
   kick(contract: Contract.Any, user: string, reason: KickReason | undefined, message: string | undefined) {
     const contracts = namesOf(contract)
-    return Effect.asVoid(this.peers.askAll({ kind: "kick", user, contracts, reason, message }, Schema.Null))
+    return Effect.asVoid(this.messenger.askAll({ kind: "kick", user, contracts, reason, message }, Schema.Null))
   }
 
   isOnline(contract: Contract.Any, user: string) {
-    const answers = this.peers.askAll({ kind: "online", user, contracts: namesOf(contract) }, Schema.Boolean)
+    const answers = this.messenger.askAll({ kind: "online", user, contracts: namesOf(contract) }, Schema.Boolean)
     return Effect.map(answers, (all) => all.includes(true))
   }
 
   /** Contracts are matched by name alone, since another version of one may have other routes. */
   sessionsOf(userId: string, contracts: ReadonlyArray<string> = []): ReadonlyArray<ServerSession> {
-    const sessions = this.peers.node.hub.users.sessionsOf(userId)
+    const sessions = this.messenger.node.hub.users.sessionsOf(userId)
     return sessions.filter(({ host }) => contracts.every((name) => host.contract.versions.has(name)))
   }
 
@@ -111,20 +111,20 @@ export class ClusterUsers implements RemoteUsers {
    * caller does not wait for its release with a session that is bound but has not begun.
    */
   private alone(user: string, refuse: boolean, commit: Effect.Effect<void, CallError>) {
-    const { peers } = this
+    const { messenger } = this
     return Effect.suspend(() => {
-      if (!peers.node.isInTouch()) return Effect.fail(cutOff())
+      if (!messenger.node.isInTouch()) return Effect.fail(cutOff())
       const cleared = Deferred.makeUnsafe<void, CallError>()
       const over = Deferred.makeUnsafe<void>()
       const hold = Effect.gen(function* () {
         if (Deferred.isDoneUnsafe(over)) return
-        const answers = yield* peers.askAll({ kind: "login", user, refuse }, Schema.Boolean)
-        if (answers.includes(false)) return yield* peers.node.hub.users.taken()
+        const answers = yield* messenger.askAll({ kind: "login", user, refuse }, Schema.Boolean)
+        if (answers.includes(false)) return yield* messenger.node.hub.users.taken()
         yield* Deferred.succeed(cleared, undefined)
         yield* Deferred.await(over)
       })
-      peers.fork(
-        peers.node.exclusively(["login", user], hold).pipe(
+      messenger.fork(
+        messenger.node.exclusively(["login", user], hold).pipe(
           Effect.catchTag("BackplaneError", () =>
             Effect.fail(unavailable("The user's other logins cannot be checked"))
           ),
@@ -133,31 +133,31 @@ export class ClusterUsers implements RemoteUsers {
         )
       )
       // After a pause, the lock and the answers may be long out of date.
-      const lease = peers.node.lease()
-      const ifCurrent = Effect.suspend(() => (peers.node.lease() === lease ? commit : Effect.fail(cutOff())))
+      const lease = messenger.node.lease()
+      const ifCurrent = Effect.suspend(() => (messenger.node.lease() === lease ? commit : Effect.fail(cutOff())))
       return Effect.ensuring(Effect.andThen(Deferred.await(cleared), ifCurrent), Deferred.succeed(over, undefined))
     })
   }
 
-  private claimOf(userId: string, { claim }: Listening): Claim | undefined {
+  private claimOf(userId: string, { claim }: Listening): LoginClaim | undefined {
     return this.sessionsOf(userId).some(({ id }) => id === claim?.id) ? claim : undefined
   }
 
   private announce(userId: string, user: Listening): void {
     const claim = this.claimOf(userId, user)
-    if (claim !== undefined) this.peers.publish(subjectOf(userId), { kind: "claim", ...claim })
+    if (claim !== undefined) this.messenger.publish(subjectOf(userId), { kind: "claim", ...claim })
   }
 
   private listen(userId: string): Listening {
-    const unsubscribe = this.peers.subscribe(subjectOf(userId), ({ message }, body) => {
+    const unsubscribe = this.messenger.subscribe(subjectOf(userId), ({ message }, body) => {
       if (message.kind === "push") this.pushes.deliver(this.sessionsOf(userId, message.contracts), message.route, body)
       if (message.kind !== "claim") return
       const own = this.claimOf(userId, user)
       if (own === undefined || own.id === message.id) return
       if (own.since === message.since ? own.id > message.id : own.since > message.since) this.announce(userId, user)
-      else this.peers.node.hub.users.makeWay(this.sessionsOf(userId), false)
+      else this.messenger.node.hub.users.makeWay(this.sessionsOf(userId), false)
     })
-    const user: Listening = { logins: 0, claim: undefined, heard: this.peers.barrier(), unsubscribe }
+    const user: Listening = { logins: 0, claim: undefined, heard: this.messenger.barrier(), unsubscribe }
     this.users.set(userId, user)
     return user
   }

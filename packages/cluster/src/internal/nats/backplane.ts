@@ -6,10 +6,10 @@ import * as Effect from "effect/Effect"
 import { constVoid } from "effect/Function"
 import type { Timers } from "../../../../base/src/timers.ts"
 import { randomHex, view } from "../../../../base/src/bytes.ts"
-import type { Backplane, BackplaneError, Store } from "../backplane.ts"
+import type { Backplane, BackplaneError, BrokerStore } from "../backplane.ts"
 import { failure, maxMessageSize } from "../failures.ts"
 import { guarded } from "../listeners.ts"
-import type { Link } from "./link.ts"
+import type { BrokerStatus } from "../brokerStatus.ts"
 import { nameOf, subjectRoot, tokenOf } from "./names.ts"
 import { cut, headerRoom, Joiner, partHeader } from "./parts.ts"
 
@@ -21,14 +21,14 @@ const noResponders = 503
 export const makeBackplane = (parts: {
   readonly nats: typeof Nats
   readonly connection: Nats.NatsConnection
-  readonly link: Link
-  readonly store: Store
+  readonly broker: BrokerStatus
+  readonly store: BrokerStore
   readonly namespace: string
   readonly timers: Timers
   readonly context: Context.Context<never>
   readonly leaseMillis: number
 }): Backplane => {
-  const { nats, connection, link, context } = parts
+  const { nats, connection, broker, context } = parts
   const root = subjectRoot(parts.namespace)
   const id = randomHex(8)
   const inbox = `${root}.__inbox.${id}`
@@ -36,7 +36,7 @@ export const makeBackplane = (parts: {
   const awaited = new Map<string, (answer: Effect.Effect<Uint8Array, BackplaneError>) => void>()
   let lastNumber = 0
   let written = { sent: 0, asked: 0, confirmed: 0 }
-  link.listeners.add(() => {
+  broker.listeners.add(() => {
     joiner.clear()
     written = { sent: 0, asked: 0, confirmed: 0 }
   })
@@ -48,12 +48,12 @@ export const makeBackplane = (parts: {
     own.asked = sent
     connection.flush().then(() => (own.confirmed = sent), constVoid)
     if (sent - own.confirmed <= maxUnconfirmedBytes) return
-    link.set(false)
+    broker.set(false)
     connection.reconnect().catch(constVoid)
   }
 
   const send = (last: string, earlier: string, data: Uint8Array, reply = ""): boolean => {
-    if (!link.isUp || connection.info === undefined || data.length > maxMessageSize) return false
+    if (!broker.isUp || connection.info === undefined || data.length > maxMessageSize) return false
     const limit = connection.info.max_payload
     if (data.length <= limit) connection.publish(last, data, { reply })
     else {
@@ -65,7 +65,7 @@ export const makeBackplane = (parts: {
       })
     }
     count(data.length)
-    return link.isUp
+    return broker.isUp
   }
 
   const whole = (receiver: number, { data, headers }: Nats.Msg) => {
@@ -86,11 +86,11 @@ export const makeBackplane = (parts: {
 
   return {
     get isConnected() {
-      return link.isUp
+      return broker.isUp
     },
-    onConnection: link.listeners.add,
+    onConnection: broker.listeners.add,
     store: parts.store,
-    flush: link.promise(parts.leaseMillis, () => connection.flush()),
+    flush: broker.promise(parts.leaseMillis, () => connection.flush()),
 
     publish: (subject, data) => {
       const name = `${root}.${nameOf(subject)}`
@@ -102,7 +102,7 @@ export const makeBackplane = (parts: {
       const name = `${root}.${nameOf(subject)}`
       const receiver = ++lastNumber
       const callback = (error: Error | null, message: Nats.Msg) => {
-        const data = error || !link.isUp ? undefined : whole(receiver, message)
+        const data = error || !broker.isUp ? undefined : whole(receiver, message)
         if (data === undefined) return
         const to = message.reply
         const reply = to ? (answer: Uint8Array) => void send(to, to, answer) : undefined
@@ -119,7 +119,7 @@ export const makeBackplane = (parts: {
     },
 
     request: (subject, data, timeoutMillis) =>
-      link.call<Uint8Array>(timeoutMillis, (resume) => {
+      broker.call<Uint8Array>(timeoutMillis, (resume) => {
         const name = `${root}.${nameOf(subject)}`
         const reply = `${inbox}.${++lastNumber}`
         awaited.set(reply, resume)

@@ -9,7 +9,7 @@ import type { Backplane } from "../backplane.ts"
 import { ClusterError } from "../clusterError.ts"
 import { addressOf } from "./address.ts"
 import { makeBackplane } from "./backplane.ts"
-import { Link } from "./link.ts"
+import { BrokerStatus } from "../brokerStatus.ts"
 import { openStore } from "./store.ts"
 
 const clients = Effect.tryPromise({
@@ -38,7 +38,7 @@ export const connectNats: (
   const address = yield* addressOf(nats, options)
   const context = yield* Effect.context<never>()
   const timers = new Timers(context)
-  const link = new Link(context)
+  const broker = new BrokerStatus(context)
   const settings: Nats.ConnectionOptions = {
     ...address,
     name: "fiberwire",
@@ -50,7 +50,7 @@ export const connectNats: (
     pingInterval: Math.max(500, leaseMillis / 10),
     maxPingOut: 3,
     // This is called before each dial and sooner than any status arrives, so nothing is queued for the next connection.
-    reconnectDelayHandler: () => (link.set(false), 100 + Math.random() * 150)
+    reconnectDelayHandler: () => (broker.set(false), 100 + Math.random() * 150)
   }
   const connection = yield* Effect.acquireRelease(
     Effect.tryPromise({
@@ -59,18 +59,18 @@ export const connectNats: (
     }),
     (opened) =>
       Effect.gen(function* () {
-        yield* Effect.ignore(link.promise(1000, () => opened.flush()))
-        link.set(false)
+        yield* Effect.ignore(broker.promise(1000, () => opened.flush()))
+        broker.set(false)
         timers.stop()
         yield* Effect.ignore(Effect.tryPromise(() => opened.close()))
       })
   )
-  link.set(true)
+  broker.set(true)
 
   let lastError = ""
   const onStatus = (status: Nats.Status) => {
-    if (status.type === "disconnect" || status.type === "close") link.set(false)
-    if (status.type === "reconnect") link.set(true)
+    if (status.type === "disconnect" || status.type === "close") broker.set(false)
+    if (status.type === "reconnect") broker.set(true)
     if (status.type !== "error" || status.error.message === lastError) return
     lastError = status.error.message
     Effect.runForkWith(context)(Effect.annotateLogs(Effect.logError(`NATS: ${lastError}`), "scope", "Cluster"))
@@ -80,7 +80,7 @@ export const connectNats: (
     for await (const status of connection.status()) onStatus(status)
   })()
 
-  const shared = { nats, connection, link, leaseMillis, namespace: options.namespace ?? "default" }
+  const shared = { nats, connection, broker, leaseMillis, namespace: options.namespace ?? "default" }
   const store = yield* openStore({ ...shared, kv, replicas: options.replicas })
   return makeBackplane({ ...shared, store, timers, context })
 })

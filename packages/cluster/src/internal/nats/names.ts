@@ -1,6 +1,6 @@
 // Any text as a part of a NATS subject, key, queue or bucket name. Different texts give different names.
 import { createHash } from "node:crypto"
-import type { Path } from "../backplane.ts"
+import type { BrokerPath } from "../backplane.ts"
 
 /** Of what goes between nodes. Nodes of different versions do not see each other. */
 const version = "v1"
@@ -20,7 +20,7 @@ export const tokenOf = (text: string): string => {
   return escaped.length > maxTokenLength ? digest("t", text) : escaped || "_"
 }
 
-export const nameOf = (path: Path): string => {
+export const nameOf = (path: BrokerPath): string => {
   const name = path.map(tokenOf).join(".")
   return name === "" || name.length > maxPathLength ? digest("p", name) : name
 }

@@ -4,10 +4,10 @@ import type * as Nats from "@nats-io/transport-node"
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import * as Schema from "effect/Schema"
-import type { Path, Store, Stored } from "../backplane.ts"
+import type { BrokerPath, BrokerStore, Stored } from "../backplane.ts"
 import { ClusterError } from "../clusterError.ts"
 import { headedReader, writeHeaded } from "../json.ts"
-import type { Link } from "./link.ts"
+import type { BrokerStatus } from "../brokerStatus.ts"
 import { bucketName, nameOf } from "./names.ts"
 
 // JetStream's error codes.
@@ -37,12 +37,12 @@ export const openStore = Effect.fnUntraced(function* (parts: {
   readonly kv: typeof Kv
   readonly nats: typeof Nats
   readonly connection: Nats.NatsConnection
-  readonly link: Link
+  readonly broker: BrokerStatus
   readonly namespace: string
   readonly leaseMillis: number
   readonly replicas: number | undefined
 }) {
-  const { connection, link, leaseMillis } = parts
+  const { connection, broker, leaseMillis } = parts
   const name = bucketName(parts.namespace)
   const noStore = (message: string) => new ClusterError({ reason: "NoStore", message })
   if (!connection.info?.jetstream && !connection.info?.cluster) {
@@ -64,7 +64,7 @@ export const openStore = Effect.fnUntraced(function* (parts: {
     await opened.jsm.streams.update(opened.stream, { max_age: nanos, duplicate_window: nanos })
     return { bucket: opened, ttl: leaseMillis }
   }
-  const { bucket, ttl } = yield* link.promise(5000, checked).pipe(
+  const { bucket, ttl } = yield* broker.promise(5000, checked).pipe(
     // Servers that have just started need a while to find each other.
     Effect.retry({ schedule: Schedule.spaced(500), times: connection.info.cluster ? 20 : 2 }),
     Effect.timeoutOrElse({ duration: 20_000, orElse: () => Effect.fail({ message: "no answer came in time" }) }),
@@ -78,11 +78,11 @@ export const openStore = Effect.fnUntraced(function* (parts: {
   }
 
   const call = <A>(run: () => Promise<A>) =>
-    link.promise(timeout, async () => {
+    broker.promise(timeout, async () => {
       try {
         return await run()
       } catch (error) {
-        if (!isBucketMissing(error) || !link.isUp) throw error
+        if (!isBucketMissing(error) || !broker.isUp) throw error
         await open()
         return run()
       }
@@ -91,7 +91,7 @@ export const openStore = Effect.fnUntraced(function* (parts: {
   // On a replicated bucket NATS 2.9 compares a revision before the replicas agree, so writers that race all win
   // (a known fault of nats-server). It does refuse a repeated message id, so the id names the revision that is replaced.
   // Revision 0 recurs, and is compared properly.
-  const replace = async (key: Path, revision: number, value: Uint8Array | undefined) => {
+  const replace = async (key: BrokerPath, revision: number, value: Uint8Array | undefined) => {
     const headers = parts.nats.headers()
     headers.set("Nats-Expected-Last-Subject-Sequence", `${revision}`)
     if (revision > 0) headers.set("Nats-Msg-Id", `${nameOf(key)}@${revision}`)
@@ -101,7 +101,7 @@ export const openStore = Effect.fnUntraced(function* (parts: {
     return answer === undefined || answer.duplicate ? undefined : answer.seq
   }
 
-  const store: Store = {
+  const store: BrokerStore = {
     get: (key) => call(async () => unpack(await bucket.get(nameOf(key)))),
     // Not `keys()`, whose consumer may be placed on a server that has just died.
     list: (prefix) =>

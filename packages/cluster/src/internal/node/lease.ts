@@ -11,7 +11,7 @@ import { writeJson } from "../json.ts"
 import { Listeners } from "../listeners.ts"
 import { decodeRecord, keyOf, nodesPath, renewalMillis, retryMillis, trustedMillis, type Written } from "./record.ts"
 
-export type Surroundings = Pick<ClusterNode, "backplane" | "context" | "timers" | "leaseMillis"> & { id: string }
+export type LeaseContext = Pick<ClusterNode, "backplane" | "context" | "timers" | "leaseMillis"> & { id: string }
 
 export type NodeListeners = Listeners<[change: "up" | "changed" | "down", record: NodeRecord]>
 
@@ -20,7 +20,7 @@ const maxFactsLength = 128 * 1024
 
 export class Lease {
   readonly listeners: Listeners<[string | undefined]>
-  private readonly around: Surroundings
+  private readonly around: LeaseContext
   private readonly changes: NodeListeners
   private readonly due = Latch.makeUnsafe(false)
   private held: { readonly lease: string; until: number; revision: number; facts: NodeRecord["facts"] } | undefined
@@ -28,7 +28,7 @@ export class Lease {
   private serial = 0
   private expiry: Timer | undefined
 
-  constructor(around: Surroundings, changes: NodeListeners) {
+  constructor(around: LeaseContext, changes: NodeListeners) {
     this.around = around
     this.changes = changes
     this.listeners = new Listeners(around.context)

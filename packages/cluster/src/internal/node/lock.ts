@@ -4,15 +4,15 @@ import * as Latch from "effect/Latch"
 import * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import { empty, encodeText, randomHex } from "../../../../base/src/bytes.ts"
-import type { Path } from "../backplane.ts"
+import type { BrokerPath } from "../backplane.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { failure } from "../failures.ts"
 import { untilClosed } from "../listeners.ts"
-import type { Surroundings } from "./lease.ts"
+import type { LeaseContext } from "./lease.ts"
 import { renewalMillis, retryMillis, trustedMillis } from "./record.ts"
 
 interface Hold {
-  readonly path: Path
+  readonly path: BrokerPath
   /** Tells this hold from any other. */
   readonly value: Uint8Array
   revision: number | undefined
@@ -24,7 +24,7 @@ interface Hold {
 const lost = () => failure.away("The lock could not be renewed")
 const late = () => failure.timeout("The lock was not free in time")
 
-export const makeLock = ({ backplane, timers, leaseMillis }: Surroundings): ClusterNode["exclusively"] => {
+export const makeLock = ({ backplane, timers, leaseMillis }: LeaseContext): ClusterNode["exclusively"] => {
   const { store } = backplane
   // Only the first of this node's waiters asks the store.
   const lines = new Map<string, { readonly turn: Semaphore.Semaphore; waiters: number }>()

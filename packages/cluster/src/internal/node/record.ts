@@ -1,6 +1,6 @@
 // What a node writes under its key, and announces after each write.
 import * as Schema from "effect/Schema"
-import type { Path } from "../backplane.ts"
+import type { BrokerPath } from "../backplane.ts"
 import { jsonReader } from "../json.ts"
 
 const Written = Schema.Struct({
@@ -15,9 +15,9 @@ const Written = Schema.Struct({
 export type Written = typeof Written.Type
 
 /** The subject of the announcements, and the prefix of the keys. */
-export const nodesPath: Path = ["nodes"]
+export const nodesPath: BrokerPath = ["nodes"]
 
-export const keyOf = (node: string): Path => [...nodesPath, node]
+export const keyOf = (node: string): BrokerPath => [...nodesPath, node]
 
 export const decodeRecord = jsonReader<Written>(Written)
 

@@ -10,7 +10,7 @@ import type { ClusterNode, Feature } from "../clusterNode.ts"
 import { Listeners, untilClosed } from "../listeners.ts"
 import { Lease, type NodeListeners } from "./lease.ts"
 import { makeLock } from "./lock.ts"
-import { Peers } from "./peers.ts"
+import { Membership } from "./membership.ts"
 import { retryMillis } from "./record.ts"
 
 /** Logs the loss of something, and its return. */
@@ -33,12 +33,12 @@ export const startNode = Effect.fnUntraced(function* (
   const around = { id: hub.node, backplane, context, timers, leaseMillis }
   const changes: NodeListeners = new Listeners(context)
   const lease = new Lease(around, changes)
-  const peers = new Peers(around, changes)
+  const membership = new Membership(around, changes)
   const drains = new Set<Effect.Effect<void>>()
   let draining = false
   const nodes = () => {
     const own = lease.record()
-    return own === undefined ? peers.records() : [own, ...peers.records()]
+    return own === undefined ? membership.records() : [own, ...membership.records()]
   }
   const node: ClusterNode = {
     hub,
@@ -50,7 +50,7 @@ export const startNode = Effect.fnUntraced(function* (
     isInTouch: () => backplane.isConnected && lease.current() !== undefined,
     onLease: lease.listeners.add,
     nodes,
-    refresh: Effect.map(peers.refresh, nodes),
+    refresh: Effect.map(membership.refresh, nodes),
     onNodes: changes.add,
     advertise: lease.advertise,
     exclusively: makeLock(around),
@@ -67,7 +67,7 @@ export const startNode = Effect.fnUntraced(function* (
   yield* Effect.addFinalizer(() => lease.release)
   // Forked before the features start, so that the lease is kept until they have stopped.
   const joined = Latch.makeUnsafe(false)
-  for (const loop of [lease.keep, peers.watch]) yield* Effect.forkScoped(joined.whenOpen(loop))
+  for (const loop of [lease.keep, membership.watch]) yield* Effect.forkScoped(joined.whenOpen(loop))
   yield* hub.part(Readiness).extend(() => {
     if (!backplane.isConnected) return "the broker is away"
     return lease.current() === undefined ? "no cluster lease" : undefined
@@ -75,7 +75,7 @@ export const startNode = Effect.fnUntraced(function* (
 
   // The features listen before any other node hears of this one.
   for (const feature of features) yield* feature(node)
-  yield* Effect.retry(Effect.andThen(lease.write, peers.refresh), {
+  yield* Effect.retry(Effect.andThen(lease.write, membership.refresh), {
     schedule: Schedule.spaced(retryMillis(leaseMillis)),
     times: 10,
     while: () => backplane.isConnected

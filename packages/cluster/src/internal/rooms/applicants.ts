@@ -1,24 +1,24 @@
 // This node's seats that wait for a place, which any node may be the one to give.
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import type { Refusal, SeatLink } from "../../../../rooms/src/seams.ts"
+import type { JoinRefusal, SeatLink } from "../../../../rooms/src/seams.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { unavailable } from "../failures.ts"
 import type { Applicant, MessageOf } from "./messages.ts"
-import type { Peer } from "./peer.ts"
+import type { RoomPeer } from "./peer.ts"
 import { RemotePlace } from "./remotePlace.ts"
-import type { RoomType } from "./roomType.ts"
+import type { RoomCodec } from "./roomCodec.ts"
 
 // A third node's word that a place is held may come ahead of the place.
 const placeWait = "3 seconds"
 
 interface Waiting {
-  readonly type: RoomType
+  readonly codec: RoomCodec
   readonly link: SeatLink
   readonly roomId: Deferred.Deferred<string>
 }
 
-export const noLease = (): Refusal => unavailable("This node has lost touch with its cluster")
+export const noLease = (): JoinRefusal => unavailable("This node has lost touch with its cluster")
 
 export class Applicants {
   private readonly node: ClusterNode
@@ -31,16 +31,16 @@ export class Applicants {
 
   /** Runs `apply`, and gives a room's id as soon as the seat has a place in it. */
   place(
-    type: RoomType,
+    codec: RoomCodec,
     link: SeatLink,
-    apply: (applicant: Applicant) => Effect.Effect<unknown, Refusal>
-  ): Effect.Effect<string, Refusal> {
+    apply: (applicant: Applicant) => Effect.Effect<unknown, JoinRefusal>
+  ): Effect.Effect<string, JoinRefusal> {
     return Effect.suspend(() => {
       const lease = this.node.lease()
       if (lease === undefined) return Effect.fail(noLease())
-      const applicant = { ...type.writeGuest(link), node: this.node.hub.node, lease, seat: ++this.lastSeat }
+      const applicant = { ...codec.writeGuest(link), node: this.node.hub.node, lease, seat: ++this.lastSeat }
       const roomId = Deferred.makeUnsafe<string>()
-      this.waiting.set(applicant.seat, { type, link, roomId })
+      this.waiting.set(applicant.seat, { codec, link, roomId })
       const late = Effect.delay(Effect.fail(unavailable("The room's node did not answer")), placeWait)
       const applying = Effect.suspend(() => apply(applicant))
       return Effect.ensuring(
@@ -61,12 +61,12 @@ export class Applicants {
   }
 
   /** A place that nobody waits for any more is given back. */
-  placed(peer: Peer, message: MessageOf<"placed">): void {
+  placed(peer: RoomPeer, message: MessageOf<"placed">): void {
     const { seat } = message
     const waiting = this.waiting.get(seat)
-    const settings = waiting && peer.settings.hold(waiting.type, message)
+    const settings = waiting && peer.settings.hold(waiting.codec, message)
     if (!waiting || !settings) return peer.tell({ is: "leave", seat, why: "Left" })
-    waiting.link.placed(new RemotePlace(waiting.type, peer, waiting.link, message, settings))
+    waiting.link.placed(new RemotePlace(waiting.codec, peer, waiting.link, message, settings))
     this.settle(seat, message.room)
   }
 }

@@ -1,13 +1,13 @@
 // Snapshots for the seats of another node. Large ones go a few at a time, and do not count as congestion.
 import { largeState } from "../../../../rooms/src/seams.ts"
 import { Backlog } from "../backlog.ts"
-import type { Channel } from "./channel.ts"
+import type { RoomChannel } from "./channel.ts"
 import type { RemoteSeat } from "./remoteSeat.ts"
 
 const windowBytes = 4 * 1024 * 1024
 
 export class CatchUp {
-  private readonly channel: Channel
+  private readonly channel: RoomChannel
   private readonly snapshots = new Backlog<{ readonly upTo: number; readonly size: number }>(({ size }) => size)
   /** Seats whose state was skipped, in the order in which they get a snapshot. */
   private readonly behind = new Set<RemoteSeat>()
@@ -15,7 +15,7 @@ export class CatchUp {
   private readonly asked = new Map<RemoteSeat, number>()
   private askedBytes = 0
 
-  constructor(channel: Channel) {
+  constructor(channel: RoomChannel) {
     this.channel = channel
   }
 

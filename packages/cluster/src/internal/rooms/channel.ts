@@ -4,7 +4,7 @@ import { cost } from "../../../../base/src/heap.ts"
 import { Account } from "../../../../base/src/memory.ts"
 import type { Timer, Timers } from "../../../../base/src/timers.ts"
 import { Backlog } from "../backlog.ts"
-import type { Packet, Payload } from "./messages.ts"
+import type { Packet, PacketBody } from "./messages.ts"
 
 const tickMillis = 250
 // Counted in ticks, so that a stop of this process does not look like the other's silence.
@@ -14,7 +14,7 @@ const packetBytes = 256 * 1024
 const weightOf = (message: Uint8Array) => message.length + cost.bytes
 
 export interface ChannelOwner {
-  transmit(packet: Payload): void
+  transmit(packet: PacketBody): void
   receive(message: Uint8Array): void
   /** Whether it waits for something from the other node, whose silence then matters. */
   isWaiting(): boolean
@@ -23,7 +23,7 @@ export interface ChannelOwner {
   broken(): void
 }
 
-export class Channel {
+export class RoomChannel {
   readonly unconfirmed = new Backlog<Uint8Array>(weightOf)
   isSilent = false
   private readonly end = randomHex(6)

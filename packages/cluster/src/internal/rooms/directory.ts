@@ -7,71 +7,72 @@ import {
   type LocalRooms,
   nodeOfRoom,
   noMemory,
-  type Plan,
+  type RoomPlan,
   RatingQueue,
-  type Refusal,
+  type JoinRefusal,
   roomError,
-  type Search,
+  type RoomSearch,
   type SeatLink,
-  Share,
-  type Ticket
+  MemoryShare,
+  type MatchRequest
 } from "../../../../rooms/src/seams.ts"
 import { unavailable } from "../failures.ts"
 import { noLease } from "./applicants.ts"
 import { refusalOf } from "./failures.ts"
-import { Listings } from "./listings.ts"
-import type { Applicant, Message, MessageOf } from "./messages.ts"
-import type { Peer, Served } from "./peer.ts"
+import { ClusterListings } from "./listings.ts"
+import type { Applicant, RoomMessage, MessageOf } from "./messages.ts"
+import type { RoomPeer, Served } from "./peer.ts"
 import { RemoteSeat } from "./remoteSeat.ts"
 import type { RoomNode } from "./roomNode.ts"
-import { RoomType } from "./roomType.ts"
-import { Turns } from "./turns.ts"
+import { RoomCodec } from "./roomCodec.ts"
+import { JoinLock } from "./joinLock.ts"
 
-type Placing = Effect.Effect<string, Refusal>
+type Placing = Effect.Effect<string, JoinRefusal>
 
 // No room has a longer id, so other nodes are spared it.
 const maxIdLength = 1024
 
-const ask = (peer: Peer, message: Message) => Effect.suspend(() => Effect.mapError(peer.request(message), refusalOf))
+const ask = (peer: RoomPeer, message: RoomMessage) =>
+  Effect.suspend(() => Effect.mapError(peer.request(message), refusalOf))
 
 export class ClusterDirectory implements Directory {
-  readonly type: RoomType
+  readonly codec: RoomCodec
   readonly local: LocalRooms
-  readonly listings: Listings
+  readonly listings: ClusterListings
   private readonly home: RoomNode
-  private readonly turns: Turns
+  private readonly joinLock: JoinLock
   private readonly pool: RatingQueue<Applicant>
   /** The node that forms this type's matches, which every node works out alike. */
-  private matcher: { readonly at: Peer | "here" | undefined; readonly moved: Deferred.Deferred<void> } | undefined
+  private matcher: { readonly at: RoomPeer | "here" | undefined; readonly moved: Deferred.Deferred<void> } | undefined
 
   constructor(home: RoomNode, local: LocalRooms) {
     this.home = home
     this.local = local
-    this.type = new RoomType(local.kind)
-    this.listings = new Listings(home, local, this.type)
-    this.turns = new Turns(home.node, this.type.name, () => this.others().length === 0)
-    this.pool = new RatingQueue(local.kind, (plan, applicants) => this.place(plan, applicants))
+    this.codec = new RoomCodec(local.type)
+    this.listings = new ClusterListings(home, local, this.codec)
+    this.joinLock = new JoinLock(home.node, this.codec.name, () => this.others().length === 0)
+    this.pool = new RatingQueue(local.type, (plan, applicants) => this.place(plan, applicants))
   }
 
-  create(plan: Plan, founder: SeatLink | undefined): Placing {
+  create(plan: RoomPlan, founder: SeatLink | undefined): Placing {
     if (founder === undefined) return this.place(plan, [])
-    return this.home.applicants.place(this.type, founder, (applicant) => this.place(plan, [applicant]))
+    return this.home.applicants.place(this.codec, founder, (applicant) => this.place(plan, [applicant]))
   }
 
-  reserve(room: string, seat: SeatLink): Effect.Effect<void, Refusal> {
-    return Effect.suspend((): Effect.Effect<void, Refusal> => {
-      const { home, type } = this
+  reserve(room: string, seat: SeatLink): Effect.Effect<void, JoinRefusal> {
+    return Effect.suspend((): Effect.Effect<void, JoinRefusal> => {
+      const { home, codec } = this
       const id = nodeOfRoom(room)
       home.fence()
       if (room.length > maxIdLength) return Effect.fail(roomError("NotFound"))
       if (id === home.nodeId || this.local.rooms.has(room)) return this.local.reserve(room, seat)
       // A room that was opened before its node joined the cluster has an id that names no node.
       const owners = id === undefined ? this.others() : home.peersCalled(id)
-      const tryOwner = (index: number): Effect.Effect<unknown, Refusal> => {
+      const tryOwner = (index: number): Effect.Effect<unknown, JoinRefusal> => {
         const peer = owners[index]
         if (peer === undefined) return Effect.fail(home.hasLease ? roomError("NotFound") : noLease())
-        const apply = (applicant: Applicant) => ask(peer, { is: "reserve", type: type.name, room, applicant })
-        return Effect.catch(home.applicants.place(type, seat, apply), (refusal) =>
+        const apply = (applicant: Applicant) => ask(peer, { is: "reserve", type: codec.name, room, applicant })
+        return Effect.catch(home.applicants.place(codec, seat, apply), (refusal) =>
           refusal.reason === "NotFound" ? tryOwner(index + 1) : Effect.fail(refusal)
         )
       }
@@ -79,25 +80,25 @@ export class ClusterDirectory implements Directory {
     })
   }
 
-  list(search: Search): ReturnType<Directory["list"]> {
+  list(search: RoomSearch): ReturnType<Directory["list"]> {
     return this.listings.list(search)
   }
 
   exclusive<A, E>(key: string, work: Effect.Effect<A, E>): Effect.Effect<A, E> {
-    return this.turns.take(key, work)
+    return this.joinLock.take(key, work)
   }
 
-  queue({ key, plan, rating, seat }: Ticket): Effect.Effect<void, Refusal> {
-    const { type, home } = this
+  queue({ key, plan, rating, seat }: MatchRequest): Effect.Effect<void, JoinRefusal> {
+    const { codec, home } = this
     const since = home.node.timers.now()
-    const wait: Effect.Effect<void, Refusal> = Effect.suspend(() => {
+    const wait: Effect.Effect<void, JoinRefusal> = Effect.suspend(() => {
       const { at, moved } = (this.matcher ??= { at: this.findMatcher(), moved: Deferred.makeUnsafe() })
       if (at === undefined) return Effect.fail(this.nowhere())
       const waited = Math.floor(home.node.timers.now() - since)
-      const matched = home.applicants.place(type, seat, (applicant) =>
+      const matched = home.applicants.place(codec, seat, (applicant) =>
         at === "here"
           ? this.pool.wait({ key, plan, rating, seat: applicant }, waited)
-          : ask(at, { is: "queue", type: type.name, key, plan: type.writePlan(plan), rating, waited, applicant })
+          : ask(at, { is: "queue", type: codec.name, key, plan: codec.writePlan(plan), rating, waited, applicant })
       )
       const outcome = Effect.raceFirst(Effect.as(matched, true), Effect.as(Deferred.await(moved), false))
       return Effect.flatMap(outcome, (isMatched) => (isMatched ? Effect.void : wait))
@@ -121,37 +122,40 @@ export class ClusterDirectory implements Directory {
       case "list":
         return this.listings.serve(message)
       case "create":
-        return Effect.flatMap(this.type.readPlan(message.plan), (plan) => this.createHere(plan, message.founders))
+        return Effect.flatMap(this.codec.readPlan(message.plan), (plan) => this.createHere(plan, message.founders))
       case "reserve":
         return Effect.flatMap(this.linksOf([message.applicant]), ([link]) =>
           link === undefined ? Effect.fail(roomError("Cancelled")) : this.local.reserve(message.room, link)
         )
       case "queue":
-        return Effect.flatMap(this.type.readPlan(message.plan), (plan) => this.waitHere(plan, message))
+        return Effect.flatMap(this.codec.readPlan(message.plan), (plan) => this.waitHere(plan, message))
     }
   }
 
-  private waitHere(plan: Plan, { key, rating, applicant, waited }: MessageOf<"queue">): Effect.Effect<void, Refusal> {
-    const ticket = { key, plan, rating, seat: applicant }
-    const weight = weigh(ticket)
-    if (!this.local.kind.allowance.admits(weight)) return Effect.fail(noMemory())
+  private waitHere(
+    plan: RoomPlan,
+    { key, rating, applicant, waited }: MessageOf<"queue">
+  ): Effect.Effect<void, JoinRefusal> {
+    const request = { key, plan, rating, seat: applicant }
+    const weight = weigh(request)
+    if (!this.local.type.allowance.admits(weight)) return Effect.fail(noMemory())
     return Effect.acquireUseRelease(
-      Effect.sync(() => new Share(weight)),
-      () => this.pool.wait(ticket, waited),
+      Effect.sync(() => new MemoryShare(weight)),
+      () => this.pool.wait(request, waited),
       (share) => Effect.sync(() => share.close())
     )
   }
 
-  private others(): Array<Peer> {
-    return this.home.hosts(this.type.name)
+  private others(): Array<RoomPeer> {
+    return this.home.hosts(this.codec.name)
   }
 
-  private findMatcher(): Peer | "here" | undefined {
+  private findMatcher(): RoomPeer | "here" | undefined {
     const [first] = this.others().sort((a, b) => (a.id < b.id ? -1 : 1))
     return this.home.isOpen && (first === undefined || this.home.nodeId < first.id) ? "here" : first
   }
 
-  private nowhere(): Refusal {
+  private nowhere(): JoinRefusal {
     return this.home.hasLease ? unavailable("No node takes new rooms") : noLease()
   }
 
@@ -161,10 +165,10 @@ export class ClusterDirectory implements Directory {
   }
 
   /** Tries the nodes in order of load, this one first among equals. */
-  private place(plan: Plan, founders: ReadonlyArray<Applicant>): Placing {
+  private place(plan: RoomPlan, founders: ReadonlyArray<Applicant>): Placing {
     return Effect.gen({ self: this }, function* () {
-      const type = this.type.name
-      const loadOf = (peer: Peer) =>
+      const type = this.codec.name
+      const loadOf = (peer: RoomPeer) =>
         Effect.suspend(() => {
           // The answer counts every room asked for before the question, and none asked for since.
           const { placed } = peer
@@ -186,7 +190,7 @@ export class ClusterDirectory implements Directory {
         const outcome = yield* Effect.result(
           peer === undefined
             ? this.createHere(plan, founders)
-            : Effect.map(ask(peer, { is: "create", type, plan: this.type.writePlan(plan), founders }), String)
+            : Effect.map(ask(peer, { is: "create", type, plan: this.codec.writePlan(plan), founders }), String)
         )
         if (outcome._tag === "Success") return outcome.success
         refusal = outcome.failure
@@ -195,7 +199,7 @@ export class ClusterDirectory implements Directory {
     })
   }
 
-  private createHere(plan: Plan, founders: ReadonlyArray<Applicant>): Placing {
+  private createHere(plan: RoomPlan, founders: ReadonlyArray<Applicant>): Placing {
     const { home } = this
     return Effect.flatMap(this.linksOf(founders), (links): Placing => {
       if (!home.isOpen) return Effect.fail(this.nowhere())
@@ -208,14 +212,14 @@ export class ClusterDirectory implements Directory {
   }
 
   /** Leaves out those who are known to have gone. */
-  private linksOf(applicants: ReadonlyArray<Applicant>): Effect.Effect<Array<SeatLink>, Refusal> {
-    const { home, type } = this
-    const guests = Effect.forEach(applicants, (applicant) => type.readGuest(applicant))
+  private linksOf(applicants: ReadonlyArray<Applicant>): Effect.Effect<Array<SeatLink>, JoinRefusal> {
+    const { home, codec } = this
+    const guests = Effect.forEach(applicants, (applicant) => codec.readGuest(applicant))
     return Effect.map(guests, (guests) =>
       applicants.flatMap((applicant, index) => {
         if (applicant.node === home.nodeId) return home.applicants.linkOf(applicant) ?? []
         const peer = home.peers.get(applicant.node, applicant.lease)
-        return peer === undefined ? [] : new RemoteSeat(type, peer, applicant, guests[index]!)
+        return peer === undefined ? [] : new RemoteSeat(codec, peer, applicant, guests[index]!)
       })
     )
   }

@@ -27,7 +27,7 @@ const deserted = ({ rooms, watchers }: LocalRooms) =>
 
 /** Closes a type's rooms once nobody is in any of them, or at its deadline, counted from `since`. */
 export const drainRooms = Effect.fnUntraced(function* ({ timers }: ClusterNode, local: LocalRooms, since: number) {
-  yield* timers.within(since + local.kind.drainTimeout - timers.now(), deserted(local))
+  yield* timers.within(since + local.type.drainTimeout - timers.now(), deserted(local))
   // The last member's leave may be on the stack, and its answer is still to be sent.
   yield* Effect.yieldNow
   const rooms = [...local.rooms.values()]

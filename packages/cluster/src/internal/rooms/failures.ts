@@ -8,7 +8,7 @@ import { messagePack } from "../../../../wire/src/Format.ts"
 import { BadData, type DataCodec } from "../../../../wire/src/seams.ts"
 import { unavailable } from "../failures.ts"
 import { parser } from "../json.ts"
-import { type Failure, maxDepth } from "./messages.ts"
+import { type WireFailure, maxDepth } from "./messages.ts"
 
 /** One of a route's own errors, as its Schema writes it. */
 export class Declared {
@@ -26,7 +26,7 @@ const isRuntime = (error: unknown): error is Runtime =>
 
 const parseRoomReason = parser(RoomError.fields.reason)
 
-export const failureOf = (cause: Cause.Cause<Fault>): Failure => {
+export const failureOf = (cause: Cause.Cause<Fault>): WireFailure => {
   const error = Cause.hasDies(cause) ? undefined : Cause.squash(cause)
   if (error instanceof Declared) return { tag: "Declared", reason: "", message: "", data: error.data }
   const known = isRuntime(error) ? error : new CallError({ reason: "internal" })
@@ -34,7 +34,7 @@ export const failureOf = (cause: Cause.Cause<Fault>): Failure => {
   return { tag: known._tag, reason, message: known.message, data: null }
 }
 
-export const faultOf = ({ tag, reason, message, data }: Failure): Fault => {
+export const faultOf = ({ tag, reason, message, data }: WireFailure): Fault => {
   if (data !== null) return new Declared(data)
   if (tag === "Timeout") return new Timeout({ route: reason })
   if (tag === "CallError") return new CallError({ reason: reason as CallError["reason"], message })

@@ -4,18 +4,18 @@ import { encodeText } from "../../../../base/src/bytes.ts"
 import type { Timer } from "../../../../base/src/timers.ts"
 import type * as Room from "../../../../rooms/src/Room.ts"
 import {
-  Changes,
-  Filter,
-  type Listings as List,
+  ListChanges,
+  SettingsFilter,
+  type RoomList,
   type LiveRoom,
   type LocalRooms,
-  type Search
+  type RoomSearch
 } from "../../../../rooms/src/seams.ts"
 import { read, write } from "./failures.ts"
 import { type MessageOf, parseListed } from "./messages.ts"
-import type { Peer, Served } from "./peer.ts"
+import type { RoomPeer, Served } from "./peer.ts"
 import type { RoomNode } from "./roomNode.ts"
-import type { RoomType } from "./roomType.ts"
+import type { RoomCodec } from "./roomCodec.ts"
 
 interface Dated {
   readonly listing: Room.Listing<object>
@@ -24,19 +24,19 @@ interface Dated {
 
 const noticeMillis = 50
 
-export class Listings {
+export class ClusterListings {
   private readonly home: RoomNode
   private readonly local: LocalRooms
-  private readonly type: RoomType
+  private readonly codec: RoomCodec
   private readonly unsubscribe: () => void
   private notice: Timer | undefined = undefined
-  private changes = new Changes()
+  private changes = new ListChanges()
 
-  constructor(home: RoomNode, local: LocalRooms, type: RoomType) {
+  constructor(home: RoomNode, local: LocalRooms, codec: RoomCodec) {
     const { backplane, hub } = home.node
     this.home = home
     this.local = local
-    this.type = type
+    this.codec = codec
     this.unsubscribe = backplane.subscribe(this.subject, ({ data }) => {
       const [sender, ...marks] = Buffer.from(data).toString().split(" ")
       if (sender !== hub.node) local.liveLists.changed(marks.length === 0 ? undefined : marks.map(Number))
@@ -45,9 +45,9 @@ export class Listings {
   }
 
   /** A node that does not answer is left out. */
-  list(search: Search): Effect.Effect<List> {
+  list(search: RoomSearch): Effect.Effect<RoomList> {
     return Effect.suspend(() => {
-      const peers = this.home.hosts(this.type.name)
+      const peers = this.home.hosts(this.codec.name)
       const filter = write(this.entry.payload, { filter: search.filter.fields })
       const answers = Effect.forEach(peers, (peer) => this.ask(peer, search, filter), { concurrency: "unbounded" })
       return Effect.map(answers, (lists) =>
@@ -61,7 +61,7 @@ export class Listings {
 
   serve({ filter, limit, openExcept }: MessageOf<"list">): Served {
     return Effect.map(read<Room.Query<object>>(this.entry.payload, filter), ({ filter = {} }) => {
-      const rooms = this.own({ filter: new Filter(filter), limit, openExcept: openExcept ?? undefined })
+      const rooms = this.own({ filter: new SettingsFilter(filter), limit, openExcept: openExcept ?? undefined })
       const listings = rooms.map(({ listing }) => listing)
       return { listings: write(this.entry.success, listings), createdAt: rooms.map(({ createdAt }) => createdAt) }
     })
@@ -74,7 +74,7 @@ export class Listings {
     this.notice ??= timers.after(noticeMillis, () => {
       this.notice = undefined
       const notice = [hub.node, ...(this.changes.marks ?? [])].join(" ")
-      this.changes = new Changes()
+      this.changes = new ListChanges()
       backplane.publish(this.subject, encodeText(notice))
     })
   }
@@ -86,27 +86,31 @@ export class Listings {
   }
 
   private get subject() {
-    return ["rooms", "changed", this.type.name]
+    return ["rooms", "changed", this.codec.name]
   }
 
   private get entry() {
-    return this.type.serverEntry("list")!
+    return this.codec.serverEntry("list")!
   }
 
   private readonly watcher = (_: LiveRoom, marks: ReadonlyArray<number> | undefined): void => {
     if (marks !== undefined) this.announce(marks)
   }
 
-  private own(search: Search): ReadonlyArray<Dated> {
+  private own(search: RoomSearch): ReadonlyArray<Dated> {
     const rooms = this.home.isOpen ? this.local.catalog.find(search) : []
     return rooms.map(({ listing, createdAt }) => ({ listing, createdAt }))
   }
 
-  private ask(peer: Peer, { limit, openExcept }: Search, filter: Uint8Array): Effect.Effect<ReadonlyArray<Dated>> {
-    return peer.request({ is: "list", type: this.type.name, filter, limit, openExcept: openExcept ?? null }).pipe(
+  private ask(
+    peer: RoomPeer,
+    { limit, openExcept }: RoomSearch,
+    filter: Uint8Array
+  ): Effect.Effect<ReadonlyArray<Dated>> {
+    return peer.request({ is: "list", type: this.codec.name, filter, limit, openExcept: openExcept ?? null }).pipe(
       Effect.map(parseListed),
       Effect.flatMap((reply) =>
-        Effect.map(read<List>(this.entry.success, reply?.listings), (listings) =>
+        Effect.map(read<RoomList>(this.entry.success, reply?.listings), (listings) =>
           listings.map((listing, index): Dated => ({ listing, createdAt: reply?.createdAt[index] ?? 0 }))
         )
       ),

@@ -24,21 +24,21 @@ const Applicant = Struct({
 })
 export type Applicant = typeof Applicant.Type
 
-const Plan = Struct({ settings: Bytes, capacity: Int, private: Flag })
-export type WirePlan = typeof Plan.Type
+const WirePlan = Struct({ settings: Bytes, capacity: Int, private: Flag })
+export type WirePlan = typeof WirePlan.Type
 
-const Failure = Struct({ tag: Text, reason: Text, message: Text, data: NullOr(Bytes) })
-export type Failure = typeof Failure.Type
+const WireFailure = Struct({ tag: Text, reason: Text, message: Text, data: NullOr(Bytes) })
+export type WireFailure = typeof WireFailure.Type
 
-const Message = Schema.Union([
-  message("reply", { to: Int, value: Schema.Unknown, failure: NullOr(Failure) }),
+const RoomMessage = Schema.Union([
+  message("reply", { to: Int, value: Schema.Unknown, failure: NullOr(WireFailure) }),
   message("cancel", { request: Int }),
   // Matchmaking
   message("load", { type: Text }),
   message("list", { type: Text, filter: Bytes, limit: Int, openExcept: NullOr(List(Text)) }),
-  message("create", { type: Text, plan: Plan, founders: List(Applicant) }),
+  message("create", { type: Text, plan: WirePlan, founders: List(Applicant) }),
   message("reserve", { type: Text, room: Text, applicant: Applicant }),
-  message("queue", { type: Text, key: Text, plan: Plan, rating: Schema.Finite, waited: Int, applicant: Applicant }),
+  message("queue", { type: Text, key: Text, plan: WirePlan, rating: Schema.Finite, waited: Int, applicant: Applicant }),
   // From a seat to its room
   message("enter", { seat: Int }),
   message("call", { seat: Int, route: Text, data: Bytes }),
@@ -52,8 +52,8 @@ const Message = Schema.Union([
   message("state", { seat: Int, data: Bytes }),
   message("closed", { seat: Int, why: Left })
 ])
-export type Message = typeof Message.Type
-export type MessageOf<Is extends Message["is"]> = Extract<Message, { readonly is: Is }>
+export type RoomMessage = typeof RoomMessage.Type
+export type MessageOf<Is extends RoomMessage["is"]> = Extract<RoomMessage, { readonly is: Is }>
 
 const Packet = Struct({
   node: Text,
@@ -72,7 +72,7 @@ const Packet = Struct({
   messages: List(Bytes)
 })
 export type Packet = typeof Packet.Type
-export type Payload = Omit<Packet, "node" | "lease" | "for">
+export type PacketBody = Omit<Packet, "node" | "lease" | "for">
 
 export const pack = (value: unknown): Uint8Array => messagePack.encode(value)
 
@@ -89,5 +89,5 @@ export const parsePacket = parser(Packet)
 export const parseEnvelope = parser(Schema.Tuple([Int, Schema.Unknown]))
 /** Packed, the number 0 is one byte, after that of the pair. */
 export const isRequest = (envelope: Uint8Array): boolean => envelope[1] !== 0
-export const parseMessage = parser(Message)
+export const parseMessage = parser(RoomMessage)
 export const parseListed = parser(Struct({ listings: Bytes, createdAt: List(Schema.Finite) }))

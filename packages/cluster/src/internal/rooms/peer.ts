@@ -9,17 +9,17 @@ import { system } from "../../../../base/src/logging.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { unavailable } from "../failures.ts"
 import { CatchUp } from "./catchUp.ts"
-import { Channel, type ChannelOwner } from "./channel.ts"
+import { RoomChannel, type ChannelOwner } from "./channel.ts"
 import { failureOf, type Fault, faultOf } from "./failures.ts"
-import { FarSettings } from "./farSettings.ts"
+import { RemoteSettings } from "./remoteSettings.ts"
 import {
   isRequest,
-  type Message,
+  type RoomMessage,
   pack,
   type Packet,
   parseEnvelope,
   parseMessage,
-  type Payload,
+  type PacketBody,
   unpack
 } from "./messages.ts"
 import type { RemotePlace } from "./remotePlace.ts"
@@ -28,10 +28,10 @@ import type { RemoteSeat } from "./remoteSeat.ts"
 export type Served = Effect.Effect<unknown, Fault> | void
 
 export interface PeerOwner {
-  transmit(peer: Peer, packet: Payload): void
-  serve(peer: Peer, message: Message): Served
+  transmit(peer: RoomPeer, packet: PacketBody): void
+  serve(peer: RoomPeer, message: RoomMessage): Served
   reachChanged(): void
-  drop(peer: Peer, why: string): void
+  drop(peer: RoomPeer, why: string): void
 }
 
 // Past the first, state and droppable pushes are skipped. Past the second, nothing is sent that can be refused.
@@ -40,15 +40,15 @@ const fullBytes = 32 * 1024 * 1024
 
 const unreachable = () => unavailable("The other node cannot be reached")
 
-export class Peer implements ChannelOwner {
+export class RoomPeer implements ChannelOwner {
   readonly id: string
   readonly lease: string
-  readonly channel: Channel
+  readonly channel: RoomChannel
   /** Its sessions in this node's rooms, by its numbers. */
   readonly seats = new Map<number, RemoteSeat>()
   /** This node's sessions in its rooms, by this node's numbers. */
   readonly places = new Map<number, RemotePlace>()
-  readonly settings = new FarSettings()
+  readonly settings = new RemoteSettings()
   readonly catchUp: CatchUp
   /** Rooms that this node has asked it to create. */
   placed = 0
@@ -64,7 +64,7 @@ export class Peer implements ChannelOwner {
     this.owner = owner
     this.id = id
     this.lease = lease
-    this.channel = new Channel(node.timers, this)
+    this.channel = new RoomChannel(node.timers, this)
     this.catchUp = new CatchUp(this.channel)
   }
 
@@ -93,12 +93,12 @@ export class Peer implements ChannelOwner {
     this.placed++
   }
 
-  tell(message: Message): void {
+  tell(message: RoomMessage): void {
     this.channel.send(pack([0, message]))
   }
 
   /** Sends at once, and the Effect awaits the reply. It fails as soon as the node is out of reach. */
-  request(message: Message): Effect.Effect<unknown, Fault> {
+  request(message: RoomMessage): Effect.Effect<unknown, Fault> {
     if (!this.isReachable) return Effect.fail(unreachable())
     const request = ++this.lastRequest
     const reply = Deferred.makeUnsafe<unknown, Fault>()
@@ -128,7 +128,7 @@ export class Peer implements ChannelOwner {
     this.failRequests()
   }
 
-  transmit(packet: Payload): void {
+  transmit(packet: PacketBody): void {
     this.owner.transmit(this, packet)
   }
 
@@ -159,7 +159,7 @@ export class Peer implements ChannelOwner {
     else if (message !== undefined) this.owner.serve(this, message)
   }
 
-  private answer(request: number, message: Message | undefined): void {
+  private answer(request: number, message: RoomMessage | undefined): void {
     const run = Effect.runForkWith(this.node.context)
     const work = Effect.suspend(
       () =>

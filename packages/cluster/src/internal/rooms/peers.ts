@@ -1,30 +1,30 @@
 // The other nodes that this one has dealings with, under its present lease.
 import * as Effect from "effect/Effect"
 import type { ClusterNode } from "../clusterNode.ts"
-import { type Message, pack, type Payload, parsePacket, unpack } from "./messages.ts"
-import { Peer, type PeerOwner, type Served } from "./peer.ts"
+import { type RoomMessage, pack, type PacketBody, parsePacket, unpack } from "./messages.ts"
+import { RoomPeer, type PeerOwner, type Served } from "./peer.ts"
 
-export class Peers implements PeerOwner {
-  readonly serve: (peer: Peer, message: Message) => Served
+export class RoomPeers implements PeerOwner {
+  readonly serve: (peer: RoomPeer, message: RoomMessage) => Served
   readonly reachChanged: () => void
   private readonly node: ClusterNode
-  private readonly byLease = new Map<string, Peer>()
+  private readonly byLease = new Map<string, RoomPeer>()
   private lease: string | undefined = undefined
   private isRefreshing = false
 
-  constructor(node: ClusterNode, serve: Peers["serve"], reachChanged: () => void) {
+  constructor(node: ClusterNode, serve: RoomPeers["serve"], reachChanged: () => void) {
     this.node = node
     this.serve = serve
     this.reachChanged = reachChanged
   }
 
   /** Undefined unless both nodes hold their leases. */
-  get(id: string, lease: string): Peer | undefined {
+  get(id: string, lease: string): RoomPeer | undefined {
     const { node } = this
     if (this.lease === undefined || id === node.hub.node) return undefined
     const key = `${id} ${lease}`
     if (!this.byLease.has(key) && node.nodes().some((other) => other.node === id && other.lease === lease)) {
-      this.byLease.set(key, new Peer(node, this, id, lease))
+      this.byLease.set(key, new RoomPeer(node, this, id, lease))
     }
     return this.byLease.get(key)
   }
@@ -43,7 +43,7 @@ export class Peers implements PeerOwner {
     if (peer !== undefined) this.drop(peer, "The room's node is gone")
   }
 
-  drop(peer: Peer, why: string): void {
+  drop(peer: RoomPeer, why: string): void {
     this.byLease.delete(`${peer.id} ${peer.lease}`)
     peer.close(why)
   }
@@ -60,7 +60,7 @@ export class Peers implements PeerOwner {
     for (const peer of this.byLease.values()) peer.channel.flush()
   }
 
-  transmit(peer: Peer, packet: Payload): void {
+  transmit(peer: RoomPeer, packet: PacketBody): void {
     const { node, lease } = this
     if (lease === undefined || node.lease() !== lease) return
     node.backplane.publish(["rooms", "to", peer.id], pack({ ...packet, node: node.hub.node, lease, for: peer.lease }))

@@ -3,31 +3,31 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import { system } from "../../../../base/src/logging.ts"
 import type * as Room from "../../../../rooms/src/Room.ts"
-import type { Place, SeatLink } from "../../../../rooms/src/seams.ts"
+import type { RoomPlace, SeatLink } from "../../../../rooms/src/seams.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import { type Fault, read, readErrors, readOutcome, write, writeOutcome } from "./failures.ts"
 import type { MessageOf } from "./messages.ts"
-import type { Peer } from "./peer.ts"
-import type { RoomType } from "./roomType.ts"
+import type { RoomPeer } from "./peer.ts"
+import type { RoomCodec } from "./roomCodec.ts"
 
 // Pushes that wait behind one that outbound middleware holds up.
 const maxWaitingPushes = 1024
 // The memory of the fiber that each waits in.
 const pushOverhead = 1024
 
-export class RemotePlace implements Place {
+export class RemotePlace implements RoomPlace {
   readonly roomId: string
   readonly settings: object
   readonly link: SeatLink
-  private readonly type: RoomType
-  private readonly peer: Peer
+  private readonly codec: RoomCodec
+  private readonly peer: RoomPeer
   private readonly seat: number
   private hasEntered = false
   private lastPush: Fiber.Fiber<unknown> | undefined = undefined
   private waitingPushes = 0
 
-  constructor(type: RoomType, peer: Peer, link: SeatLink, { seat, room }: MessageOf<"placed">, settings: object) {
-    this.type = type
+  constructor(codec: RoomCodec, peer: RoomPeer, link: SeatLink, { seat, room }: MessageOf<"placed">, settings: object) {
+    this.codec = codec
     this.peer = peer
     this.link = link
     this.seat = seat
@@ -38,14 +38,14 @@ export class RemotePlace implements Place {
 
   enter(): Effect.Effect<void, unknown> {
     const reply = this.peer.request({ is: "enter", seat: this.seat })
-    return readErrors(this.type.serverEntry("create")!, reply).pipe(
+    return readErrors(this.codec.serverEntry("create")!, reply).pipe(
       Effect.tapError(() => Effect.sync(() => this.leave("Left"))),
       Effect.map(() => void (this.hasEntered = true))
     )
   }
 
   call(route: string, value: unknown): Effect.Effect<unknown, unknown> {
-    const entry = this.type.serverEntry(route)!
+    const entry = this.codec.serverEntry(route)!
     const reply = this.peer.request({ is: "call", seat: this.seat, route, data: write(entry.payload, value) })
     return readOutcome(entry, reply)
   }
@@ -68,12 +68,12 @@ export class RemotePlace implements Place {
   }
 
   push({ route, data }: MessageOf<"push">): void {
-    const entry = this.type.clientEntry(route)
+    const entry = this.codec.clientEntry(route)
     if (entry === undefined) return
     if (this.waitingPushes < maxWaitingPushes) {
       const { link } = this
       return this.inOrder(
-        Effect.flatMap(this.type.readPush(entry, data), (push) =>
+        Effect.flatMap(this.codec.readPush(entry, data), (push) =>
           link.session === undefined ? Effect.void : push.to(link.session)
         ),
         data.length
@@ -84,11 +84,11 @@ export class RemotePlace implements Place {
   }
 
   state({ data }: MessageOf<"state">): void {
-    this.link.state(this.type.readState(data))
+    this.link.state(this.codec.readState(data))
   }
 
   ask({ route, data, timeout }: MessageOf<"ask">): Effect.Effect<unknown, Fault> {
-    const entry = this.type.clientEntry(route)
+    const entry = this.codec.clientEntry(route)
     if (entry === undefined) return Effect.fail(new CallError({ reason: "unknown_route" }))
     return Effect.flatMap(read(entry.payload, data), (value) =>
       writeOutcome(entry, this.link.ask(entry, value, { timeout: timeout ?? undefined }))
@@ -118,7 +118,7 @@ export class RemotePlace implements Place {
     const memory = this.link.session?.endpoint.memory
     this.waitingPushes++
     memory?.add(size + pushOverhead)
-    this.lastPush = Effect.runForkWith(this.type.kind.context)(
+    this.lastPush = Effect.runForkWith(this.codec.type.context)(
       Effect.map(isFree ? logged : Effect.andThen(Fiber.await(lastPush), logged), () => {
         this.waitingPushes--
         memory?.remove(size + pushOverhead)

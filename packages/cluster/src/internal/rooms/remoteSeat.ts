@@ -10,7 +10,7 @@ import {
   isSnapshot,
   maxStateSize,
   notInRoom,
-  type Place,
+  type RoomPlace,
   roomError,
   type SeatLink,
   stateTooLarge
@@ -18,8 +18,8 @@ import {
 import { CallError } from "../../../../wire/src/Errors.ts"
 import { type Fault, read, readOutcome, write, writeErrors, writeOutcome } from "./failures.ts"
 import type { Applicant, MessageOf } from "./messages.ts"
-import type { Peer } from "./peer.ts"
-import type { RoomType } from "./roomType.ts"
+import type { RoomPeer } from "./peer.ts"
+import type { RoomCodec } from "./roomCodec.ts"
 
 // What is kept of a seat's state through an outage. More would reach its client in one burst.
 const maxKeptState = 64 * 1024
@@ -29,10 +29,10 @@ export class RemoteSeat implements SeatLink {
   readonly weight: number
   readonly form: SeatLink["form"]
   readonly session = undefined
-  place: Place | undefined = undefined
+  place: RoomPlace | undefined = undefined
   snapshotSize = 0
-  private readonly type: RoomType
-  private readonly peer: Peer
+  private readonly codec: RoomCodec
+  private readonly peer: RoomPeer
   private readonly seat: number
   /** Done once the first snapshot is on its way, or never will be. */
   private readonly welcomed = Deferred.makeUnsafe<void, Room.RoomError>()
@@ -40,8 +40,8 @@ export class RemoteSeat implements SeatLink {
   /** Once a message is skipped, all patches are, until a snapshot has been sent. */
   private needsSnapshot = false
 
-  constructor(type: RoomType, peer: Peer, applicant: Applicant, guest: SeatLink["guest"]) {
-    this.type = type
+  constructor(codec: RoomCodec, peer: RoomPeer, applicant: Applicant, guest: SeatLink["guest"]) {
+    this.codec = codec
     this.peer = peer
     this.seat = applicant.seat
     this.form = applicant.form ?? undefined
@@ -49,11 +49,11 @@ export class RemoteSeat implements SeatLink {
     this.weight = weigh(guest.join) + weigh(guest.principal)
   }
 
-  placed(place: Place): void {
+  placed(place: RoomPlace): void {
     const { peer, seat } = this
     this.place = place
     peer.seats.set(seat, this)
-    peer.tell({ is: "placed", seat, room: place.roomId, settings: write(this.type.settings, place.settings) })
+    peer.tell({ is: "placed", seat, room: place.roomId, settings: write(this.codec.settings, place.settings) })
   }
 
   push(entry: Entry, value: unknown, shared: { data?: Uint8Array } = {}): Effect.Effect<void> {
@@ -103,13 +103,13 @@ export class RemoteSeat implements SeatLink {
     const entering = Effect.tapError(Effect.andThen(this.place!.enter(), welcomed), () =>
       Effect.sync(() => this.forget())
     )
-    return writeErrors(this.type.serverEntry("create")!, entering)
+    return writeErrors(this.codec.serverEntry("create")!, entering)
   }
 
   call({ route, data }: MessageOf<"call">): Effect.Effect<unknown, Fault> {
-    const { place, type } = this
-    if (!Object.hasOwn(type.kind.room.server, route)) return Effect.fail(new CallError({ reason: "unknown_route" }))
-    const entry = type.serverEntry(route)!
+    const { place, codec } = this
+    if (!Object.hasOwn(codec.type.room.server, route)) return Effect.fail(new CallError({ reason: "unknown_route" }))
+    const entry = codec.serverEntry(route)!
     return Effect.flatMap(read(entry.payload, data), (value) => writeOutcome(entry, place!.call(route, value)))
   }
 
@@ -117,18 +117,18 @@ export class RemoteSeat implements SeatLink {
     return this.forget()?.leave(why) ?? Effect.void
   }
 
-  private refuse(place: Place, error: Room.RoomError): void {
+  private refuse(place: RoomPlace, error: Room.RoomError): void {
     if (Deferred.isDoneUnsafe(this.welcomed)) return this.drop(place, error.message)
     this.forget(error)
     place.leave("Disconnected")
   }
 
-  private drop(place: Place, message: string): void {
+  private drop(place: RoomPlace, message: string): void {
     this.closed({ roomId: place.roomId, reason: "Kicked", message })
     place.leave("Disconnected")
   }
 
-  private forget(why?: Room.RoomError): Place | undefined {
+  private forget(why?: Room.RoomError): RoomPlace | undefined {
     const { place, peer } = this
     this.place = undefined
     peer.seats.delete(this.seat)

@@ -13,9 +13,9 @@ import type { ClusterNode } from "../clusterNode.ts"
 import { parser } from "../json.ts"
 import { Applicants } from "./applicants.ts"
 import { ClusterDirectory } from "./directory.ts"
-import type { Message } from "./messages.ts"
-import type { Peer, Served } from "./peer.ts"
-import { Peers } from "./peers.ts"
+import type { RoomMessage } from "./messages.ts"
+import type { RoomPeer, Served } from "./peer.ts"
+import { RoomPeers } from "./peers.ts"
 
 // The types of room that a node takes more of.
 const fact = "rooms"
@@ -24,7 +24,7 @@ const parseFact = parser(Schema.Array(Schema.String))
 export class RoomNode implements RoomCluster {
   readonly nodeId: string
   readonly node: ClusterNode
-  readonly peers: Peers
+  readonly peers: RoomPeers
   readonly applicants: Applicants
   private readonly directories = new Map<LocalRooms, ClusterDirectory>()
   private byName = new Map<string, ClusterDirectory>()
@@ -35,7 +35,7 @@ export class RoomNode implements RoomCluster {
     this.node = node
     this.nodeId = node.hub.node
     this.applicants = new Applicants(node)
-    this.peers = new Peers(
+    this.peers = new RoomPeers(
       node,
       (peer, message) => this.serve(peer, message),
       () => this.review()
@@ -70,14 +70,14 @@ export class RoomNode implements RoomCluster {
   }
 
   /** The other nodes that take rooms of a type, and can be reached. */
-  hosts(type: string): Array<Peer> {
+  hosts(type: string): Array<RoomPeer> {
     return this.node.nodes().flatMap(({ node, lease, facts }) => {
       const peer = parseFact(facts[fact])?.includes(type) ? this.peers.get(node, lease) : undefined
       return peer?.isReachable ? peer : []
     })
   }
 
-  peersCalled(id: string): Array<Peer> {
+  peersCalled(id: string): Array<RoomPeer> {
     return this.node.nodes().flatMap(({ node, lease }) => (node === id && this.peers.get(node, lease)) || [])
   }
 
@@ -94,7 +94,7 @@ export class RoomNode implements RoomCluster {
       listings.stop()
     }
     for (const local of served) if (!directories.has(local)) directories.set(local, new ClusterDirectory(this, local))
-    this.byName = new Map(Array.from(directories.values(), (directory) => [directory.type.name, directory]))
+    this.byName = new Map(Array.from(directories.values(), (directory) => [directory.codec.name, directory]))
     this.advertise()
   }
 
@@ -117,7 +117,7 @@ export class RoomNode implements RoomCluster {
     this.review()
   }
 
-  private serve(peer: Peer, message: Message): Served {
+  private serve(peer: RoomPeer, message: RoomMessage): Served {
     switch (message.is) {
       case "load":
       case "list":

@@ -4,7 +4,7 @@ import type * as Contract from "../../../../core/src/Contract.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { instancesOn } from "./offers.ts"
 
-interface Instance extends PrimaryKey.PrimaryKey {
+interface ServiceInstance extends PrimaryKey.PrimaryKey {
   readonly id: string
   /** Calls without a key pass it over until then, because it could not be reached. */
   shunnedUntil: number
@@ -17,8 +17,8 @@ const spread = (key: string) => `fiberwire/key/${key}`
 export class Balancer {
   private readonly node: ClusterNode
   private readonly contract: Contract.Any
-  private known: ReadonlyArray<Instance> | undefined = undefined
-  private ring: HashRing.HashRing<Instance> | undefined = undefined
+  private known: ReadonlyArray<ServiceInstance> | undefined = undefined
+  private ring: HashRing.HashRing<ServiceInstance> | undefined = undefined
   // Callers that start together should not all begin with the same instance.
   private turn = Math.floor(Math.random() * 1024)
 
@@ -53,11 +53,11 @@ export class Balancer {
 
   /** The same for every caller that knows the same instances. */
   ownerOf(key: string): string | undefined {
-    this.ring ??= HashRing.addMany(HashRing.make<Instance>(), this.instances())
+    this.ring ??= HashRing.addMany(HashRing.make<ServiceInstance>(), this.instances())
     return HashRing.get(this.ring, spread(key))?.id
   }
 
-  private instances(): ReadonlyArray<Instance> {
+  private instances(): ReadonlyArray<ServiceInstance> {
     return (this.known ??= this.node
       .nodes()
       .flatMap((record) => instancesOn(record, this.contract))

@@ -11,7 +11,7 @@ import { unavailable } from "../failures.ts"
 import { untilClosed } from "../listeners.ts"
 import { type Cluster, clusterNode } from "../tag.ts"
 import { Balancer } from "./balancer.ts"
-import { Pool, type PoolOptions } from "./pool.ts"
+import { ServicePool, type PoolOptions } from "./pool.ts"
 
 type Found = Effect.Effect<Supervisor, CallError | Disconnected>
 
@@ -32,7 +32,7 @@ export const makeCaller = Effect.fnUntraced(function* (
   const options: PoolOptions = given
   const node = yield* clusterNode
   const balancer = new Balancer(node, contract)
-  const pool = new Pool(node, contract, options, yield* Effect.context<Scope.Scope>())
+  const pool = new ServicePool(node, contract, options, yield* Effect.context<Scope.Scope>())
   const scope = yield* Effect.scope
   yield* untilClosed(node.onNodes(() => balancer.forget()))
   const defaultTimeout = options.timeout ?? options.limits?.requestTimeout ?? defaultLimits.requestTimeout

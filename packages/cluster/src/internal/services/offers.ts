@@ -5,7 +5,7 @@ import { randomHex } from "../../../../base/src/bytes.ts"
 import type * as Contract from "../../../../core/src/Contract.ts"
 import { hostOf } from "../../../../core/src/seams.ts"
 import type { Transport } from "../../../../core/src/Transport.ts"
-import type { Path } from "../backplane.ts"
+import type { BrokerPath } from "../backplane.ts"
 import type { ClusterNode, NodeRecord } from "../clusterNode.ts"
 import { parser } from "../json.ts"
 import { untilClosed } from "../listeners.ts"
@@ -13,24 +13,24 @@ import { listenTunnels } from "../tunnel/index.ts"
 
 const fact = "services"
 
-const Offer = Schema.Struct({
+const ServiceOffer = Schema.Struct({
   /** Of this one server. It lasts across leases, so that its keys come back to it. */
   id: Schema.String,
   name: Schema.String,
   /** The contracts it is made of, with their versions. */
   parts: Schema.Array(Schema.Tuple([Schema.String, Schema.Number]))
 })
-type Offer = typeof Offer.Type
+type ServiceOffer = typeof ServiceOffer.Type
 
-const parseOffer = parser(Offer)
-const offered = new WeakMap<ClusterNode, Set<Offer>>()
+const parseOffer = parser(ServiceOffer)
+const offered = new WeakMap<ClusterNode, Set<ServiceOffer>>()
 
-export const subjectOf = (instance: string): Path => ["service", instance]
+export const subjectOf = (instance: string): BrokerPath => ["service", instance]
 
 export const serviceTransport = (node: ClusterNode): Transport => ({
   listen: Effect.fnUntraced(function* (acceptor) {
     const { name, versions } = hostOf(acceptor).contract
-    const offer: Offer = { id: `${node.hub.node}-${randomHex(4)}`, name, parts: [...versions] }
+    const offer: ServiceOffer = { id: `${node.hub.node}-${randomHex(4)}`, name, parts: [...versions] }
     const offers = offered.get(node) ?? new Set()
     offered.set(node, offers)
     const stop = listenTunnels(node, subjectOf(offer.id), (socket) => acceptor.accept(socket))
@@ -43,7 +43,7 @@ export const serviceTransport = (node: ClusterNode): Transport => ({
   })
 })
 
-const fits = (contract: Contract.Any, { name, parts }: Offer): boolean =>
+const fits = (contract: Contract.Any, { name, parts }: ServiceOffer): boolean =>
   (name === contract.name || parts.some(([part]) => part === contract.name)) &&
   parts.every(([part, version]) => (contract.versions.get(part) ?? version) === version)
 

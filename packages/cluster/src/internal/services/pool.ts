@@ -14,7 +14,7 @@ import { subjectOf } from "./offers.ts"
 
 export type PoolOptions = Partial<Options<Contract.Any, unknown>>
 
-interface Slot {
+interface Dial {
   readonly ready: Deferred.Deferred<Supervisor, Disconnected>
   client: Supervisor | undefined
 }
@@ -24,12 +24,12 @@ const failureOf = (cause: Cause.Cause<Disconnected>) =>
   Cause.hasInterruptsOnly(cause) ? Effect.fail(closedByUs()) : Effect.failCause(cause)
 
 /** One caller's connections: at most one to each instance, made by the first call and forgotten when it ends. */
-export class Pool {
+export class ServicePool {
   private readonly node: ClusterNode
   private readonly contract: Contract.Any
   private readonly options: PoolOptions
   private readonly context: Context.Context<Scope.Scope>
-  private readonly slots = new Map<string, Slot>()
+  private readonly slots = new Map<string, Dial>()
 
   constructor(node: ClusterNode, contract: Contract.Any, options: PoolOptions, context: Context.Context<Scope.Scope>) {
     this.node = node
@@ -56,7 +56,7 @@ export class Pool {
     return Deferred.await(slot.ready)
   }
 
-  private hold(instance: string, slot: Slot): Effect.Effect<void> {
+  private hold(instance: string, slot: Dial): Effect.Effect<void> {
     const dialer = () => dialTunnel(this.node, subjectOf(instance), empty)
     const options = { ...this.options, url: `cluster://${instance}`, dialer, reconnect: false }
     const forget = () => void (this.slots.get(instance) === slot && this.slots.delete(instance))

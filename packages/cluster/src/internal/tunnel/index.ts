@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import { empty } from "../../../../base/src/bytes.ts"
 import type { Socket } from "../../../../core/src/Transport.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
-import type { Path } from "../backplane.ts"
+import type { BrokerPath } from "../backplane.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { writeHeaded } from "../json.ts"
 import { readOpening } from "./messages.ts"
@@ -14,7 +14,7 @@ const unreachable = (message: string) => new Disconnected({ reason: "Unreachable
 /** Takes the tunnels dialed to a subject. Returns what stops that; the sockets it gave away carry on. */
 export const listenTunnels = (
   node: ClusterNode,
-  subject: Path,
+  subject: BrokerPath,
   accept: (socket: Socket, hello: Uint8Array) => void,
   queue?: string
 ): (() => void) => {
@@ -35,7 +35,11 @@ export const listenTunnels = (
 }
 
 /** Opens a tunnel, within one lease time. With no listener, broker or lease it fails at once with Unreachable. */
-export const dialTunnel = (node: ClusterNode, subject: Path, hello: Uint8Array): Effect.Effect<Socket, Disconnected> =>
+export const dialTunnel = (
+  node: ClusterNode,
+  subject: BrokerPath,
+  hello: Uint8Array
+): Effect.Effect<Socket, Disconnected> =>
   Effect.callback((resume) => {
     const board = Switchboard.of(node)
     const socket = board.open()

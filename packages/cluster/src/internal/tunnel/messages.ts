@@ -4,7 +4,7 @@ import { sizeOf, view } from "../../../../base/src/bytes.ts"
 import { headedReader } from "../json.ts"
 
 /** A kind that is not known takes its number, and is skipped. */
-export const Kind = { Data: 0, Credit: 1, End: 2, Reset: 3, Probe: 4, Answer: 5 } as const
+export const TunnelOp = { Data: 0, Credit: 1, End: 2, Reset: 3, Probe: 4, Answer: 5 } as const
 
 /** The kind in one byte, then the receiver's id for the tunnel and the message's number, in four each. */
 export const headerSize = 9
@@ -32,7 +32,7 @@ export const message = (kind: number, parts: ReadonlyArray<Uint8Array> = []): Ui
 }
 
 export const credit = (amount: number): Uint8Array => {
-  const bytes = message(Kind.Credit, [new Uint8Array(4)])
+  const bytes = message(TunnelOp.Credit, [new Uint8Array(4)])
   put(bytes, headerSize, amount)
   return bytes
 }
@@ -48,9 +48,9 @@ export const numberOf = (bytes: Uint8Array): number => get(bytes, 5)
 export const creditOf = (bytes: Uint8Array): number => get(bytes, headerSize)
 export const bodyOf = (bytes: Uint8Array): Uint8Array => view(bytes, headerSize, bytes.length)
 
-const End = Schema.Struct({ node: Schema.String, lease: Schema.String, id: Schema.Int })
+const TunnelEnd = Schema.Struct({ node: Schema.String, lease: Schema.String, id: Schema.Int })
 /** One end of a tunnel, as it tells the other. */
-export type End = typeof End.Type
+export type TunnelEnd = typeof TunnelEnd.Type
 
 /** The dialer's end and its hello, or in the answer, the listener's end alone. */
-export const readOpening = headedReader(End)
+export const readOpening = headedReader(TunnelEnd)

@@ -3,8 +3,8 @@ import { inletOf } from "../../../../core/src/seams.ts"
 import { Socket } from "../../../../core/src/Transport.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 import { Backlog } from "../backlog.ts"
-import type { Path } from "../backplane.ts"
-import { bodyOf, credit, creditOf, type End, headerSize, Kind, message, numberOf, stamp } from "./messages.ts"
+import type { BrokerPath } from "../backplane.ts"
+import { bodyOf, credit, creditOf, type TunnelEnd, headerSize, TunnelOp, message, numberOf, stamp } from "./messages.ts"
 import type { Switchboard } from "./switchboard.ts"
 
 /** No write leaves while this many bytes are with the broker, or unread at the other end. */
@@ -17,18 +17,18 @@ const patience = 3
 const cost = (bytes: Uint8Array) => bytes.length + 64
 
 // The id is part of the host, so that no limit for each address holds a whole node to one client's share.
-const address = ({ node, id }: End) => ({ host: `cluster/${node}/${id}`, port: 0 })
+const address = ({ node, id }: TunnelEnd) => ({ host: `cluster/${node}/${id}`, port: 0 })
 
-export const inboxOf = (node: string): Path => ["tunnel", node]
+export const inboxOf = (node: string): BrokerPath => ["tunnel", node]
 
 /** One end of a tunnel. An `end` from either side closes both directions, after what that side had written. */
 export class TunnelSocket extends Socket {
   readonly kind = "bytes"
-  readonly local: End
+  readonly local: TunnelEnd
   /** Undefined until a dial has been answered. */
-  remote: End | undefined = undefined
+  remote: TunnelEnd | undefined = undefined
   private readonly board: Switchboard
-  private subject: Path = []
+  private subject: BrokerPath = []
   private readonly queue = new Backlog<Uint8Array>((bytes) => bytes.length - headerSize)
   private inFlight = 0
   private owed = 0
@@ -42,7 +42,7 @@ export class TunnelSocket extends Socket {
   private probeAge: number | undefined = undefined
   private owesAnswer = false
 
-  constructor(board: Switchboard, local: End) {
+  constructor(board: Switchboard, local: TunnelEnd) {
     super({ localAddress: address(local), remoteAddress: address(local) })
     this.board = board
     this.local = local
@@ -56,21 +56,21 @@ export class TunnelSocket extends Socket {
     return this.queue.bytes
   }
 
-  connect(remote: End): void {
+  connect(remote: TunnelEnd): void {
     this.remote = remote
     this.subject = inboxOf(remote.node)
     this.peer = { localAddress: this.peer.localAddress, remoteAddress: address(remote) }
-    if (this.owesAnswer) this.send(message(Kind.Answer))
+    if (this.owesAnswer) this.send(message(TunnelOp.Answer))
     this.grant()
   }
 
   write(frames: ReadonlyArray<Uint8Array>): boolean {
     if (this.isClosed || this.ending !== "no") return true
-    const whole = message(Kind.Data, frames)
+    const whole = message(TunnelOp.Data, frames)
     if (whole.length <= headerSize + maxPiece) this.queue.push(whole)
     else {
       for (let at = headerSize; at < whole.length; at += maxPiece)
-        this.queue.push(message(Kind.Data, [view(whole, at, Math.min(at + maxPiece, whole.length))]))
+        this.queue.push(message(TunnelOp.Data, [view(whole, at, Math.min(at + maxPiece, whole.length))]))
     }
     this.flush()
     this.blocked = !this.isClosed && this.inFlight >= windowSize
@@ -95,7 +95,7 @@ export class TunnelSocket extends Socket {
   /** Takes a message from the other end. */
   hear(bytes: Uint8Array): void {
     const kind = bytes[0]
-    if (kind === Kind.Reset) {
+    if (kind === TunnelOp.Reset) {
       const error = new Disconnected({ reason: "Lost", message: "The other node closed the tunnel" })
       return this.release(this.ending === "sent" ? undefined : error, false)
     }
@@ -103,25 +103,25 @@ export class TunnelSocket extends Socket {
     if (numberOf(bytes) !== this.expected) return this.lose("A message between the nodes was lost")
     this.expected = (this.expected + 1) >>> 0
     switch (kind) {
-      case Kind.Data:
+      case TunnelOp.Data:
         this.owed += cost(bytes)
         if (this.owed > 2 * (windowSize + maxPiece)) return this.lose("The other node sent more than it may")
         this.received(bodyOf(bytes))
         this.deliver()
         return this.grant()
-      case Kind.Credit:
+      case TunnelOp.Credit:
         this.inFlight -= creditOf(bytes)
         this.flush()
         if (!this.blocked || this.inFlight >= windowSize) return
         this.blocked = false
         return this.drained()
-      case Kind.End:
+      case TunnelOp.End:
         return this.release(undefined, true)
-      case Kind.Probe:
+      case TunnelOp.Probe:
         if (this.remote === undefined) this.owesAnswer = true
-        else this.send(message(Kind.Answer))
+        else this.send(message(TunnelOp.Answer))
         return
-      case Kind.Answer:
+      case TunnelOp.Answer:
         this.probeAge = undefined
     }
   }
@@ -134,7 +134,7 @@ export class TunnelSocket extends Socket {
     } else if (this.unconfirmed) {
       this.probeAge = 0
       this.unconfirmed = false
-      this.send(message(Kind.Probe))
+      this.send(message(TunnelOp.Probe))
     }
   }
 
@@ -165,7 +165,7 @@ export class TunnelSocket extends Socket {
     if (this.queue.items.length > 0 || this.ending !== "queued") return
     this.ending = "sent"
     this.unconfirmed = true
-    this.send(message(Kind.End))
+    this.send(message(TunnelOp.End))
   }
 
   private send(bytes: Uint8Array): void {

@@ -2,7 +2,7 @@ import { randomHex } from "../../../../base/src/bytes.ts"
 import { Ring } from "../../../../base/src/ring.ts"
 import type { Timer } from "../../../../base/src/timers.ts"
 import type { ClusterNode } from "../clusterNode.ts"
-import { type End, headerSize, idOf, Kind, message, stamp } from "./messages.ts"
+import { type TunnelEnd, headerSize, idOf, TunnelOp, message, stamp } from "./messages.ts"
 import { inboxOf, TunnelSocket } from "./socket.ts"
 
 const maxUntold = 65_536
@@ -14,7 +14,7 @@ export class Switchboard {
   readonly node: ClusterNode
   private readonly sockets = new Map<number, TunnelSocket>()
   /** The other ends of tunnels that ended while the broker was away. */
-  private readonly untold = new Ring<End>(maxUntold)
+  private readonly untold = new Ring<TunnelEnd>(maxUntold)
   private lastId = Number.parseInt(randomHex(4), 16)
   private timer: Timer | undefined = undefined
 
@@ -62,8 +62,8 @@ export class Switchboard {
   }
 
   /** Tells an end that its tunnel is gone: now, or when the broker is back. */
-  reset(end: End): void {
-    const told = this.node.backplane.publish(inboxOf(end.node), stamp(message(Kind.Reset), end.id, 0))
+  reset(end: TunnelEnd): void {
+    const told = this.node.backplane.publish(inboxOf(end.node), stamp(message(TunnelOp.Reset), end.id, 0))
     if (!told && !this.untold.isFull) this.untold.push(end)
   }
 

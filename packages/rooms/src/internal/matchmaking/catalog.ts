@@ -1,6 +1,6 @@
 import { lightWeight } from "../room/allowance.ts"
-import type { LiveRoom } from "../room/live.ts"
-import type { Search } from "./directory.ts"
+import type { LiveRoom } from "../room/liveRoom.ts"
+import type { RoomSearch } from "./directory.ts"
 import { markOf, termsOf } from "./filter.ts"
 import { Sorted } from "./sorted.ts"
 
@@ -50,7 +50,7 @@ export class Catalog {
   }
 
   /** The first rooms that fit, oldest first. A list leaves out those whose settings would make it too heavy. */
-  find({ filter, limit, openExcept }: Search): Array<LiveRoom> {
+  find({ filter, limit, openExcept }: RoomSearch): Array<LiveRoom> {
     const shelves = filter.terms.map(({ text }) => this.shelves.get(text))
     if (!shelves.every((shelf) => shelf !== undefined)) return []
     const cardsOn = (shelf: Shelf) => (openExcept === undefined ? shelf.all : shelf.joinable).items

@@ -43,7 +43,7 @@ export const markOf = (text: string): number => {
 }
 
 /** Some of the settings' fields, read once however often they are looked for. */
-export class Filter {
+export class SettingsFilter {
   readonly fields: object
   readonly terms: ReadonlyArray<Term>
   private knownMarks: ReadonlyArray<number> | undefined = undefined
@@ -63,7 +63,7 @@ export class Filter {
     return (this.knownMarks ??= this.terms.flatMap(({ text, confirm }) => (confirm === undefined ? markOf(text) : [])))
   }
 
-  equals(other: Filter): boolean {
+  equals(other: SettingsFilter): boolean {
     return this.key === other.key && this.terms.every(({ confirm }) => confirm?.(other.fields) ?? true)
   }
 }

@@ -3,20 +3,20 @@ import * as Effect from "effect/Effect"
 import * as Queue from "effect/Queue"
 import * as Stream from "effect/Stream"
 import type { Timer } from "../../../../base/src/timers.ts"
-import type { Kind } from "../room/kind.ts"
-import { Changes } from "./changes.ts"
-import type { Directory, Listings } from "./directory.ts"
-import type { Filter } from "./filter.ts"
+import type { RoomType } from "../room/roomType.ts"
+import { ListChanges } from "./listChanges.ts"
+import type { Directory, RoomList } from "./directory.ts"
+import type { SettingsFilter } from "./filter.ts"
 
 interface Subscriber {
   readonly limit: number
-  readonly queue: Queue.Queue<Listings, Cause.Done>
-  last: Listings | undefined
+  readonly queue: Queue.Queue<RoomList, Cause.Done>
+  last: RoomList | undefined
 }
 
 /** The subscribers whose filters are equal. */
 interface Audience {
-  readonly filter: Filter
+  readonly filter: SettingsFilter
   readonly subscribers: Set<Subscriber>
 }
 
@@ -29,29 +29,29 @@ const sendCost = 5
 const concurrency = 8
 
 // A room's settings and capacity never change.
-const isSame = (a: Listings, b: Listings | undefined) =>
+const isSame = (a: RoomList, b: RoomList | undefined) =>
   a === b ||
   (a.length === b?.length &&
     a.every(({ id, members, locked }, i) => id === b[i]!.id && members === b[i]!.members && locked === b[i]!.locked))
 
 /** Keeps lists of rooms up to date. Equal filters share one search, and equal queries one list. */
 export class LiveLists {
-  private readonly kind: Kind
+  private readonly type: RoomType
   private readonly list: Directory["list"]
-  private readonly audiences = new Map<string | Filter, Audience>()
+  private readonly audiences = new Map<string | SettingsFilter, Audience>()
   private timer: Timer | undefined = undefined
   /** Since the last refresh began. */
-  private changes: Changes | undefined = undefined
+  private changes: ListChanges | undefined = undefined
   private slice = 0
   private spent = 0
 
-  constructor(kind: Kind, list: Directory["list"]) {
-    this.kind = kind
+  constructor(type: RoomType, list: Directory["list"]) {
+    this.type = type
     this.list = list
   }
 
   /** The list now, and then again whenever it differs. A slow reader gets only the latest. */
-  watch(filter: Filter, limit: number): Stream.Stream<Listings> {
+  watch(filter: SettingsFilter, limit: number): Stream.Stream<RoomList> {
     const subscribe = (queue: Subscriber["queue"]) => {
       const subscriber: Subscriber = { limit, queue, last: undefined }
       const first = Effect.map(
@@ -64,30 +64,30 @@ export class LiveLists {
       )
       return Effect.catchCause(Effect.andThen(joined, first), (cause) => Queue.failCause(queue, cause))
     }
-    return Stream.callback<Listings>(subscribe, { bufferSize: 1, strategy: "sliding" })
+    return Stream.callback<RoomList>(subscribe, { bufferSize: 1, strategy: "sliding" })
   }
 
   /** A room whose terms have these marks has changed. Without them, any list may have. */
   changed(marks?: Iterable<number>): void {
     if (this.audiences.size === 0) return
-    ;(this.changes ??= new Changes()).add(marks)
+    ;(this.changes ??= new ListChanges()).add(marks)
     this.refreshSoon()
   }
 
   private refreshSoon(): void {
-    this.timer ??= this.kind.timers.after(refreshMillis, () => {
+    this.timer ??= this.type.timers.after(refreshMillis, () => {
       const changes = this.changes!
       this.changes = undefined
       const audiences = [...this.audiences.values()].filter(({ filter }) => changes.touches(filter))
       const refresh = Effect.forEach(audiences, (audience) => this.refresh(audience), { concurrency, discard: true })
-      Effect.runForkWith(this.kind.context)(refresh).addObserver(() => {
+      Effect.runForkWith(this.type.context)(refresh).addObserver(() => {
         this.timer = undefined
         if (this.changes !== undefined) this.refreshSoon()
       })
     })
   }
 
-  private add(filter: Filter, subscriber: Subscriber): () => void {
+  private add(filter: SettingsFilter, subscriber: Subscriber): () => void {
     const text = filter.key
     const key = this.audiences.get(text)?.filter.equals(filter) === false ? filter : text
     const audience = this.audiences.get(key) ?? { filter, subscribers: new Set() }
@@ -106,7 +106,7 @@ export class LiveLists {
       if (present.length === 0) return
       const longest = yield* this.list({ filter, limit: present.reduce((most, { limit }) => Math.max(most, limit), 1) })
       const byLength = new Map([[longest.length, longest]])
-      const sent = new Set<Listings>()
+      const sent = new Set<RoomList>()
       this.spent += searchCost + longest.length
       for (const subscriber of present) {
         while (this.spent >= sliceSize) yield* this.pause
@@ -131,7 +131,7 @@ export class LiveLists {
     })
   })
 
-  private tell(subscriber: Subscriber, list: Listings): boolean {
+  private tell(subscriber: Subscriber, list: RoomList): boolean {
     const isNew = !isSame(list, subscriber.last)
     subscriber.last = list
     if (isNew) Queue.offerUnsafe(subscriber.queue, list)

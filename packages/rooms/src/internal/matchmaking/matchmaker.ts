@@ -10,17 +10,17 @@ import { CallError } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
 import { isCapacity } from "../room/definition.ts"
 import { expectValue } from "../room/expect.ts"
-import type { Plan } from "../room/live.ts"
+import type { RoomPlan } from "../room/liveRoom.ts"
 import { RoomError, roomError } from "../room/messages.ts"
 import type { QueueOptions } from "../room/options.ts"
 import { maxListed } from "./catalog.ts"
-import type { Listings } from "./directory.ts"
-import { Filter } from "./filter.ts"
-import type { LocalRooms } from "./local.ts"
-import { Seat } from "./seat.ts"
+import type { RoomList } from "./directory.ts"
+import { SettingsFilter } from "./filter.ts"
+import type { LocalRooms } from "./localRooms.ts"
+import { LocalSeat } from "./localSeat.ts"
 
 /** The payload of any of the joining routes. */
-export interface Wish {
+export interface JoinRequest {
   readonly id?: string
   readonly settings?: object
   readonly filter?: object
@@ -42,44 +42,44 @@ const lostRace = (error: unknown) =>
   error instanceof RoomError && ["NotFound", "Full", "Locked", "Closed"].includes(error.reason)
 
 /** Seats this node's sessions in rooms of one type, wherever the Directory has them. */
-export class Matchmaker {
+export class LocalMatchmaker {
   private readonly local: LocalRooms
   private readonly rating: QueueOptions<Room.Any>["rating"] | undefined
   /** Has each session that ever had a seat. */
-  private readonly seats = new WeakMap<ServerSession, Seat | undefined>()
+  private readonly seats = new WeakMap<ServerSession, LocalSeat | undefined>()
   private readonly liveLists = new WeakMap<ServerSession, number>()
   private readonly keyOf: (settings: object) => string
 
-  constructor(local: LocalRooms, rating: Matchmaker["rating"]) {
-    const encode = Schema.encodeSync(Schema.toCodecJson(local.kind.room.settings))
+  constructor(local: LocalRooms, rating: LocalMatchmaker["rating"]) {
+    const encode = Schema.encodeSync(Schema.toCodecJson(local.type.room.settings))
     this.local = local
     this.rating = rating
     this.keyOf = (settings) => JSON.stringify(encode(settings))
   }
 
-  seatOf(session: ServerSession): Seat | undefined {
+  seatOf(session: ServerSession): LocalSeat | undefined {
     return this.seats.get(session)
   }
 
-  open(wish: Wish, founder?: Seat): Effect.Effect<string, RoomError | CallError> {
-    return Effect.flatMap(this.plan(wish), (plan) => this.local.directory.create(plan, founder))
+  open(request: JoinRequest, founder?: LocalSeat): Effect.Effect<string, RoomError | CallError> {
+    return Effect.flatMap(this.plan(request), (plan) => this.local.directory.create(plan, founder))
   }
 
-  create(session: ServerSession, wish: Wish): Seating {
-    return this.seat(session, wish, (seat) => Effect.andThen(this.open(wish, seat), seat.enter(session)))
+  create(session: ServerSession, request: JoinRequest): Seating {
+    return this.seat(session, request, (seat) => Effect.andThen(this.open(request, seat), seat.enter(session)))
   }
 
-  joinById(session: ServerSession, wish: Wish): Seating {
-    return this.seat(session, wish, (seat) =>
-      Effect.andThen(this.local.directory.reserve(wish.id!, seat), seat.enter(session))
+  joinById(session: ServerSession, request: JoinRequest): Seating {
+    return this.seat(session, request, (seat) =>
+      Effect.andThen(this.local.directory.reserve(request.id!, seat), seat.enter(session))
     )
   }
 
-  joinOrCreate(session: ServerSession, wish: Wish): Seating {
+  joinOrCreate(session: ServerSession, request: JoinRequest): Seating {
     const { directory } = this.local
-    const { settings = {} } = wish
-    const filter = new Filter(wish.filter ?? settings)
-    const attempt = (seat: Seat, lost: ReadonlyArray<string>): Seating => {
+    const { settings = {} } = request
+    const filter = new SettingsFilter(request.filter ?? settings)
+    const attempt = (seat: LocalSeat, lost: ReadonlyArray<string>): Seating => {
       let found: string | undefined
       // Only the place is taken exclusively, so a slow admission check holds up nobody in other rooms.
       const hold = Effect.flatMap(
@@ -97,15 +97,15 @@ export class Matchmaker {
             : Effect.fail(error)
       )
     }
-    return this.seat(session, wish, (seat) => attempt(seat, []))
+    return this.seat(session, request, (seat) => attempt(seat, []))
   }
 
-  queue(session: ServerSession, wish: Wish): Seating {
+  queue(session: ServerSession, request: JoinRequest): Seating {
     const rate = this.rating
     if (rate === undefined) return Effect.fail(new CallError({ reason: "unavailable", message: "There is no queue" }))
-    return this.seat(session, wish, (seat) =>
+    return this.seat(session, request, (seat) =>
       Effect.gen({ self: this }, function* () {
-        const plan = yield* this.plan({ ...wish, private: true })
+        const plan = yield* this.plan({ ...request, private: true })
         const rating = yield* rate(seat.guest, plan.settings)
         if (!Number.isFinite(rating)) return yield* Effect.die(new RangeError(`A rating is finite, not ${rating}`))
         yield* this.local.directory.queue({ key: this.keyOf(plan.settings), plan, rating, seat })
@@ -114,21 +114,21 @@ export class Matchmaker {
     )
   }
 
-  list({ filter = {}, limit = defaultLimit }: Room.Query<object> = {}): Effect.Effect<Listings> {
-    return Effect.suspend(() => this.local.directory.list({ filter: new Filter(filter), limit }))
+  list({ filter = {}, limit = defaultLimit }: Room.Query<object> = {}): Effect.Effect<RoomList> {
+    return Effect.suspend(() => this.local.directory.list({ filter: new SettingsFilter(filter), limit }))
   }
 
-  liveList({ filter = {}, limit = defaultLimit }: Room.Query<object> = {}): Stream.Stream<Listings> {
+  liveList({ filter = {}, limit = defaultLimit }: Room.Query<object> = {}): Stream.Stream<RoomList> {
     return Stream.suspend(() =>
       // No room with such settings is ever listed, so other nodes need not be asked again and again.
       weigh(filter, maxListed) >= maxListed
         ? Stream.concat(Stream.succeed([]), Stream.never)
-        : this.local.liveLists.watch(new Filter(filter), limit)
+        : this.local.liveLists.watch(new SettingsFilter(filter), limit)
     )
   }
 
   /** A live list that a client asks for. */
-  liveListFor(session: ServerSession, query: Room.Query<object>): Stream.Stream<Listings, CallError> {
+  liveListFor(session: ServerSession, query: Room.Query<object>): Stream.Stream<RoomList, CallError> {
     const open = () => this.liveLists.get(session) ?? 0
     const weight = weigh(query) + (query.limit ?? defaultLimit) * listingWeight
     const count = (change: number) => {
@@ -145,9 +145,9 @@ export class Matchmaker {
     return Stream.unwrap(Effect.as(slot, this.liveList(query)))
   }
 
-  private plan({ settings = {}, private: isPrivate = false }: Wish): Effect.Effect<Plan, CallError> {
+  private plan({ settings = {}, private: isPrivate = false }: JoinRequest): Effect.Effect<RoomPlan, CallError> {
     return Effect.suspend(() => {
-      const capacity = expectValue(this.local.kind.room.capacity(settings as never), "The room's capacity")
+      const capacity = expectValue(this.local.type.room.capacity(settings as never), "The room's capacity")
       return isCapacity(capacity)
         ? Effect.succeed({ settings, capacity, private: isPrivate })
         : Effect.fail(new CallError({ reason: "bad_payload", message: `A room cannot have ${capacity} seats` }))
@@ -155,17 +155,17 @@ export class Matchmaker {
   }
 
   /** Runs a join with the session's one seat. However it ends short of success, the seat is released. */
-  private seat(session: ServerSession, wish: Wish, find: (seat: Seat) => Seating): Seating {
+  private seat(session: ServerSession, request: JoinRequest, find: (seat: LocalSeat) => Seating): Seating {
     const why = () => (session.ended === undefined ? "Left" : "Disconnected")
     return Effect.uninterruptibleMask((restore) =>
       Effect.gen({ self: this }, function* () {
         if (session.ended !== undefined) return yield* session.ended
         if (this.seatOf(session) !== undefined) return yield* roomError("AlreadySeated")
         const isFirst = !this.seats.has(session)
-        const seat = this.newSeat(session, wish.join === undefined ? {} : wish.join)
+        const seat = this.newSeat(session, request.join === undefined ? {} : request.join)
         if (isFirst) yield* this.releaseAtEnd(session)
-        // Meanwhile the wish is held a second time, as a filter or a key.
-        const weight = weigh(wish)
+        // Meanwhile the request is held a second time, as a filter or a key.
+        const weight = weigh(request)
         session.endpoint.memory.add(weight)
         const finding = Effect.suspend(() => find(seat))
         const exit = yield* Effect.exit(restore(Effect.raceFirst(finding, Deferred.await(seat.joined))))
@@ -177,9 +177,9 @@ export class Matchmaker {
     )
   }
 
-  // These two are apart from `seat`, whose whole wish their closures would keep.
-  private newSeat(session: ServerSession, join: unknown): Seat {
-    const seat: Seat = new Seat(this.local.kind, session, join, () => {
+  // These two are apart from `seat`, whose whole request their closures would keep.
+  private newSeat(session: ServerSession, join: unknown): LocalSeat {
+    const seat: LocalSeat = new LocalSeat(this.local.type, session, join, () => {
       this.seats.set(session, undefined)
       session.endpoint.memory.remove(seat.weight)
     })

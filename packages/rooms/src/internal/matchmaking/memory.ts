@@ -1,19 +1,19 @@
 import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
 import type { Directory } from "./directory.ts"
-import type { LocalRooms } from "./local.ts"
+import type { LocalRooms } from "./localRooms.ts"
 import { RatingQueue } from "./ratingQueue.ts"
 
 /** The Directory of a service that runs in one process. */
 export const inMemory = (local: LocalRooms): Directory => {
   // What runs exclusively never waits here, so one lock serves every key.
   const lock = Semaphore.makeUnsafe(1)
-  const queue: RatingQueue = new RatingQueue(local.kind, (plan, seats) => local.create(plan, seats))
+  const queue: RatingQueue = new RatingQueue(local.type, (plan, seats) => local.create(plan, seats))
   return {
     create: (plan, founder) => local.create(plan, founder === undefined ? [] : [founder]),
     reserve: (id, seat) => local.reserve(id, seat),
     list: (search) => Effect.sync(() => local.catalog.find(search).map((room) => room.listing)),
     exclusive: (_, work) => lock.withPermits(1)(work),
-    queue: (ticket) => queue.wait(ticket)
+    queue: (request) => queue.wait(request)
   }
 }

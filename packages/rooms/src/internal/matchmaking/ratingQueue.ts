@@ -1,28 +1,28 @@
 import * as Effect from "effect/Effect"
 import type { Timer } from "../../../../base/src/timers.ts"
 import { expectValue } from "../room/expect.ts"
-import type { Kind } from "../room/kind.ts"
-import type { SeatLink } from "../room/link.ts"
-import type { Plan } from "../room/live.ts"
+import type { RoomType } from "../room/roomType.ts"
+import type { SeatLink } from "../room/seatLink.ts"
+import type { RoomPlan } from "../room/liveRoom.ts"
 import { roomError } from "../room/messages.ts"
-import type { Refusal } from "./directory.ts"
+import type { JoinRefusal } from "./directory.ts"
 import { Sorted } from "./sorted.ts"
 
-/** One seat's wish for a match. Tickets with the same key have equal plans. */
-export interface Ticket<Seat = SeatLink> {
+/** One seat's wish for a match. Requests with the same key have equal plans. */
+export interface MatchRequest<Seat = SeatLink> {
   readonly key: string
-  readonly plan: Plan
+  readonly plan: RoomPlan
   readonly rating: number
   readonly seat: Seat
 }
 
-type Create<Seat> = (plan: Plan, seats: ReadonlyArray<Seat>) => Effect.Effect<unknown, Refusal>
+type Create<Seat> = (plan: RoomPlan, seats: ReadonlyArray<Seat>) => Effect.Effect<unknown, JoinRefusal>
 
-interface Waiter<Seat> extends Ticket<Seat> {
+interface Waiter<Seat> extends MatchRequest<Seat> {
   readonly order: number
   readonly since: number
   readonly expiry: Timer
-  readonly resume: (outcome: Effect.Effect<void, Refusal>) => void
+  readonly resume: (outcome: Effect.Effect<void, JoinRefusal>) => void
 }
 
 interface Pool<Seat> {
@@ -40,30 +40,30 @@ const byRating = <Seat>(a: Waiter<Seat>, b: Waiter<Seat>) => a.rating - b.rating
 
 /** Forms matches of neighbours in rating. It looks around each arrival, and at all each second while one could form. */
 export class RatingQueue<Seat = SeatLink> {
-  private readonly kind: Kind
+  private readonly type: RoomType
   private readonly create: Create<Seat>
   private readonly pools = new Map<string, Pool<Seat>>()
   private waiting = 0
   private arrivals = 0
 
-  constructor(kind: Kind, create: Create<Seat>) {
-    this.kind = kind
+  constructor(type: RoomType, create: Create<Seat>) {
+    this.type = type
     this.create = create
   }
 
-  /** `waited` is the time that the ticket has spent in another node's queue. */
-  wait(ticket: Ticket<Seat>, waited = 0): Effect.Effect<void, Refusal> {
+  /** `waited` is the time that the request has spent in another node's queue. */
+  wait(request: MatchRequest<Seat>, waited = 0): Effect.Effect<void, JoinRefusal> {
     return Effect.callback((resume) => {
-      if (this.waiting >= this.kind.queue.maxWaiting) return resume(Effect.fail(roomError("QueueFull")))
-      const { timers } = this.kind
-      const expiry = timers.after(this.kind.queue.maxWait - waited, () => {
+      if (this.waiting >= this.type.queue.maxWaiting) return resume(Effect.fail(roomError("QueueFull")))
+      const { timers } = this.type
+      const expiry = timers.after(this.type.queue.maxWait - waited, () => {
         this.remove(waiter)
         resume(Effect.fail(roomError("NoMatch")))
       })
-      const waiter: Waiter<Seat> = { ...ticket, order: this.arrivals++, since: timers.now() - waited, expiry, resume }
-      const size = Math.min(this.kind.queue.size, ticket.plan.capacity)
-      const pool = this.pools.get(ticket.key) ?? { waiters: new Sorted(byRating<Seat>), size, review: undefined }
-      this.pools.set(ticket.key, pool)
+      const waiter: Waiter<Seat> = { ...request, order: this.arrivals++, since: timers.now() - waited, expiry, resume }
+      const size = Math.min(this.type.queue.size, request.plan.capacity)
+      const pool = this.pools.get(request.key) ?? { waiters: new Sorted(byRating<Seat>), size, review: undefined }
+      this.pools.set(request.key, pool)
       const index = pool.waiters.add(waiter)
       this.waiting++
       this.review(pool, index - size + 1, index + size)
@@ -75,15 +75,15 @@ export class RatingQueue<Seat = SeatLink> {
     const pool = this.pools.get(waiter.key)
     if (!pool?.waiters.delete(waiter)) return
     this.waiting--
-    this.kind.timers.cancel(waiter.expiry)
+    this.type.timers.cancel(waiter.expiry)
     if (pool.waiters.items.length > 0) return
-    this.kind.timers.cancel(pool.review)
+    this.type.timers.cancel(pool.review)
     this.pools.delete(waiter.key)
   }
 
   /** Forms the matches that lie between two places in the pool. */
   private review(pool: Pool<Seat>, from: number, to: number): void {
-    const { timers } = this.kind
+    const { timers } = this.type
     const { size, waiters } = pool
     const now = timers.now()
     const matches: Array<Array<Waiter<Seat>>> = []
@@ -98,7 +98,7 @@ export class RatingQueue<Seat = SeatLink> {
       longest.push(waiter)
       if (last - first + 1 < size) continue
       try {
-        const window = expectValue(this.kind.queue.window((now - longest[head]!.since) / 1000), "The queue's window")
+        const window = expectValue(this.type.queue.window((now - longest[head]!.since) / 1000), "The queue's window")
         if (!(waiter.rating - range[first]!.rating <= window)) {
           if (longest[head] === range[first++]) head++
           continue
@@ -124,7 +124,7 @@ export class RatingQueue<Seat = SeatLink> {
 
   private seat(match: ReadonlyArray<Waiter<Seat>>): void {
     const seats = match.map(({ seat }) => seat)
-    Effect.runForkWith(this.kind.context)(Effect.asVoid(this.create(match[0]!.plan, seats))).addObserver((exit) => {
+    Effect.runForkWith(this.type.context)(Effect.asVoid(this.create(match[0]!.plan, seats))).addObserver((exit) => {
       for (const { resume } of match) resume(exit)
     })
   }

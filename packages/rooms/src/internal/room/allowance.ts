@@ -34,7 +34,7 @@ export class Allowance {
 }
 
 /** One holder's part of the allowance. */
-export class Share {
+export class MemoryShare {
   private bytes = 0
   private isClosed = false
 

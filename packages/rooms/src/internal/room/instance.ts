@@ -3,10 +3,10 @@ import * as Effect from "effect/Effect"
 import { Broadcast, type Entry, type ServerSession } from "../../../../core/src/seams.ts"
 import type * as Room from "../../Room.ts"
 import type { Instance } from "./api.ts"
-import { clockwork } from "./clockwork.ts"
+import { roomTimers } from "./roomTimers.ts"
 import { notWork } from "./expect.ts"
-import type { SeatLink } from "./link.ts"
-import type { LiveRoom } from "./live.ts"
+import type { SeatLink } from "./seatLink.ts"
+import type { LiveRoom } from "./liveRoom.ts"
 
 const broadcast = (room: LiveRoom, ids: () => Iterable<string>, entry: Entry, value: unknown) =>
   Effect.suspend(() => {
@@ -30,9 +30,9 @@ const broadcast = (room: LiveRoom, ids: () => Iterable<string>, entry: Entry, va
 
 /** The object that a room's own code gets. */
 export const instanceOf = (room: LiveRoom, state: unknown): Instance<Room.Any> => {
-  const { mailbox } = room
+  const { turns } = room
   const to = (ids: () => Iterable<string>) =>
-    room.kind.pushFor({ push: (entry, value) => broadcast(room, ids, entry, value) })
+    room.type.pushFor({ push: (entry, value) => broadcast(room, ids, entry, value) })
   return {
     id: room.id,
     settings: room.settings,
@@ -48,14 +48,14 @@ export const instanceOf = (room: LiveRoom, state: unknown): Instance<Room.Any> =
     lock: Effect.sync(() => room.setLocked(true)),
     unlock: Effect.sync(() => room.setLocked(false)),
     close: (message) => Effect.sync(() => room.close(message)),
-    ...clockwork(room),
-    outside: (work) => notWork(work, "outside") ?? mailbox.outside(work),
-    turn: (work) => notWork(work, "turn") ?? mailbox.turn(work),
+    ...roomTimers(room),
+    outside: (work) => notWork(work, "outside") ?? turns.outside(work),
+    turn: (work) => notWork(work, "turn") ?? turns.turn(work),
     fork: (work) => {
       const watched = Effect.onError(notWork(work, "fork") ?? work, (cause) =>
         Effect.sync(() => Cause.hasDies(cause) && room.crash(cause))
       )
-      return Effect.map(Effect.forkDetach(watched, { startImmediately: true }), (fiber) => mailbox.adopt(fiber))
+      return Effect.map(Effect.forkDetach(watched, { startImmediately: true }), (fiber) => turns.adopt(fiber))
     }
   }
 }

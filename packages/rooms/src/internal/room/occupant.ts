@@ -11,11 +11,11 @@ import type { CallOptions } from "../../../../core/src/Session.ts"
 import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
 import type { LeaveReason, Member } from "./api.ts"
-import type { View } from "../state/view.ts"
+import type { StateView } from "../state/view.ts"
 import { noMemory } from "./allowance.ts"
 import { hookResult } from "./expect.ts"
-import type { Place, SeatLink } from "./link.ts"
-import type { LiveRoom } from "./live.ts"
+import type { RoomPlace, SeatLink } from "./seatLink.ts"
+import type { LiveRoom } from "./liveRoom.ts"
 import { roomError } from "./messages.ts"
 
 // So that one member cannot take all of `mailboxSize`.
@@ -39,7 +39,7 @@ const forCaller = <A>(room: LiveRoom, exit: Exit.Exit<A, unknown>): Exit.Exit<A,
 }
 
 /** What room code sends a member goes this way, so that an abandoned room is silent. */
-class Outlet {
+class MemberOutlet {
   private readonly room: LiveRoom
   private readonly link: SeatLink
 
@@ -62,7 +62,7 @@ class Outlet {
 }
 
 /** One place in a room, from its reservation to its `onLeave`. Room code sees it as a Member, and the seat as a Place. */
-export class Occupant implements Place, Member<Room.Any> {
+export class Occupant implements RoomPlace, Member<Room.Any> {
   readonly id: string
   readonly userId: string | undefined
   readonly principal: unknown
@@ -70,7 +70,7 @@ export class Occupant implements Place, Member<Room.Any> {
   readonly link: SeatLink
   readonly push: never
   readonly ask: never
-  view!: View
+  view!: StateView
   connected = true
   private readonly room: LiveRoom
   /** The room was made for it, so a lock does not keep it out. */
@@ -92,9 +92,9 @@ export class Occupant implements Place, Member<Room.Any> {
     this.userId = link.guest.userId
     this.principal = link.guest.principal
     this.join = link.guest.join
-    const outlet = new Outlet(room, link)
-    this.push = room.kind.pushFor(outlet)
-    this.ask = room.kind.askFor(outlet)
+    const outlet = new MemberOutlet(room, link)
+    this.push = room.type.pushFor(outlet)
+    this.ask = room.type.askFor(outlet)
   }
 
   get roomId(): string {
@@ -108,7 +108,7 @@ export class Occupant implements Place, Member<Room.Any> {
   enter(): Effect.Effect<void, unknown> {
     if (this.phase !== "held") return Effect.fail(roomError("Closed"))
     this.phase = "entering"
-    const fiber = this.room.mailbox.start(() =>
+    const fiber = this.room.turns.start(() =>
       Effect.tapError(this.admitAndJoin(), () => Effect.sync(() => this.vacate()))
     )
     return Effect.flatMap(Fiber.await(fiber), (exit) =>
@@ -121,18 +121,18 @@ export class Occupant implements Place, Member<Room.Any> {
   call(route: string, value: unknown): Effect.Effect<unknown, unknown> {
     const { room } = this
     // A session sends one command at a time, so commands are bounded by the capacity, and need not be lost.
-    const full = room.waitingCalls >= room.kind.mailboxSize && room.kind.room.server[route]!.kind === "request"
+    const full = room.waitingCalls >= room.type.mailboxSize && room.type.room.server[route]!.kind === "request"
     if (full || room.openCalls.count(this.id) >= maxCallsOfMember) return refuse("overloaded", "The room is busy")
     // Its handler may outlive its caller, and its caller's session.
     const weight = weigh(value) + callOverhead
-    if (!room.kind.allowance.admits(weight)) return Exit.fail(noMemory())
+    if (!room.type.allowance.admits(weight)) return Exit.fail(noMemory())
     let waiting = true
     room.countWaiting(1)
     const stopWaiting = () => {
       if (waiting) room.countWaiting(-1)
       waiting = false
     }
-    const fiber = room.mailbox.start(() => {
+    const fiber = room.turns.start(() => {
       stopWaiting()
       if (this.phase !== "joined" || this.expelled) return notSeated()
       const result = room.behavior.handlers?.[route]?.(value, this) as Effect.Effect<unknown, unknown, Scope.Scope>
@@ -161,7 +161,7 @@ export class Occupant implements Place, Member<Room.Any> {
     this.reachable = connected
     if (this.presenceQueued || this.phase !== "joined" || connected === this.connected) return
     this.presenceQueued = true
-    this.room.mailbox.start(() => {
+    this.room.turns.start(() => {
       this.presenceQueued = false
       if (this.why !== undefined || this.connected === this.reachable) return Effect.void
       this.connected = this.reachable
@@ -173,7 +173,7 @@ export class Occupant implements Place, Member<Room.Any> {
   resync(): void {
     if (this.phase !== "joined") return
     // The snapshot goes when a turn ends, and a busy room has one under way already.
-    if (this.room.mailbox.isFree) this.room.mailbox.start(() => Effect.sync(() => this.view.resync()))
+    if (this.room.turns.isFree) this.room.turns.start(() => Effect.sync(() => this.view.resync()))
     else this.view.resync()
   }
 
@@ -184,7 +184,7 @@ export class Occupant implements Place, Member<Room.Any> {
     // A join under way sees `why`, and leaves by itself.
     if (this.phase === "entering") this.vacateIfOverdue("the join of a guest who has gone")
     if (this.phase !== "joined") return Effect.void
-    return Effect.asVoid(Fiber.await(this.room.mailbox.start(() => this.depart())))
+    return Effect.asVoid(Fiber.await(this.room.turns.start(() => this.depart())))
   }
 
   kick(message = "Kicked"): Effect.Effect<void> {
@@ -242,14 +242,14 @@ export class Occupant implements Place, Member<Room.Any> {
 
   private vacate(): void {
     this.phase = "gone"
-    this.room.kind.timers.cancel(this.overdue)
+    this.room.type.timers.cancel(this.overdue)
     this.room.vacate(this, this.hasJoined)
   }
 
   /** A hook that hangs while no turn waits for it would keep the place, and so the room, for ever. */
   private vacateIfOverdue(what: string): void {
     const { room } = this
-    const { timers, turnTimeout } = room.kind
+    const { timers, turnTimeout } = room.type
     timers.cancel(this.overdue)
     if (!room.isOpen) return
     this.overdue = timers.after(turnTimeout, () => {

@@ -1,22 +1,22 @@
 import type { Timer } from "../../../../base/src/timers.ts"
-import type { Kind } from "./kind.ts"
+import type { RoomType } from "./roomType.ts"
 
 /** Decides when a room's changes are sent: at once after a quiet time, and otherwise once in each patch interval. */
 export class Pacer {
-  private readonly kind: Kind
+  private readonly type: RoomType
   private readonly wake: () => void
   private nextAt = -Infinity
   private timer: Timer | undefined = undefined
 
-  constructor(kind: Kind, wake: () => void) {
-    this.kind = kind
+  constructor(type: RoomType, wake: () => void) {
+    this.type = type
     this.wake = wake
   }
 
   /** Whether to send now. If not, `wake` is called when it is time. */
   take(): boolean {
     if (this.timer !== undefined) return false
-    const { timers, patchInterval } = this.kind
+    const { timers, patchInterval } = this.type
     const now = timers.now()
     // Timers may fire a rounding error early.
     if (now + 0.01 < this.nextAt) {
@@ -29,7 +29,7 @@ export class Pacer {
   }
 
   wakeSoon(): void {
-    const { timers } = this.kind
+    const { timers } = this.type
     this.timer ??= timers.after(Math.max(0, this.nextAt - timers.now()), () => {
       this.timer = undefined
       this.wake()
@@ -37,6 +37,6 @@ export class Pacer {
   }
 
   stop(): void {
-    this.kind.timers.cancel(this.timer)
+    this.type.timers.cancel(this.timer)
   }
 }

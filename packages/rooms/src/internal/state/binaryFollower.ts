@@ -2,9 +2,9 @@
 import { MessagePack } from "../../../../wire/src/seams.ts"
 import { type Follower, type Layout, snapshotBit, version } from "./format.ts"
 import { type Key, type Plain, put, shallowCopy } from "./plain.ts"
-import { type ContainerPlan, type FieldPlan, maxDepth, type Plan, planOf } from "./plan.ts"
+import { type ContainerPlan, type FieldPlan, maxDepth, type ReadPlan, planOf } from "./plan.ts"
 import { Reader } from "./reader.ts"
-import type { Container } from "./shape.ts"
+import type { ContainerShape } from "./shape.ts"
 
 interface Part {
   readonly id: number
@@ -20,12 +20,12 @@ interface Part {
 }
 
 export class BinaryFollower implements Follower {
-  private readonly shape: Container
+  private readonly shape: ContainerShape
   private readonly parts = new Map<number, Part>()
   private root: Part | undefined
   private turn = 0
 
-  constructor(shape: Container) {
+  constructor(shape: ContainerShape) {
     this.shape = shape
   }
 
@@ -86,7 +86,7 @@ export class BinaryFollower implements Follower {
   }
 
   /** Without a plan, the slot is emptied. */
-  private readSlot(reader: Reader, part: Part, key: string, plan: Plan | undefined, isKnown: boolean): void {
+  private readSlot(reader: Reader, part: Part, key: string, plan: ReadPlan | undefined, isKnown: boolean): void {
     const old = part.children?.get(key)
     if (old !== undefined) {
       this.forget(old)
@@ -106,7 +106,7 @@ export class BinaryFollower implements Follower {
   }
 
   /** Adds to the end of an array that this message has made. */
-  private readItems(reader: Reader, part: Part, plan: Plan): void {
+  private readItems(reader: Reader, part: Part, plan: ReadPlan): void {
     const list = part.value as unknown as Array<unknown>
     for (let left = reader.varint(); left > 0; left--) {
       if (plan.kind === "leaf") list.push(plan.read(reader))
@@ -120,7 +120,7 @@ export class BinaryFollower implements Follower {
   }
 
   /** The splices come in order, so what follows the first is taken off once, and put back between them. */
-  private readSplices(reader: Reader, part: Part, plan: Plan): void {
+  private readSplices(reader: Reader, part: Part, plan: ReadPlan): void {
     let left = reader.varint()
     if (left === 0) return
     const list = this.writable(part) as unknown as Array<unknown>

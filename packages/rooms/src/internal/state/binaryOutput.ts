@@ -6,18 +6,18 @@ import type { Gate } from "./gate.ts"
 import type { Packed } from "./leaf.ts"
 import type { Node, Value } from "./node.ts"
 import type { Key } from "./plain.ts"
-import { isLeaf, mayBeAbsent, type Shape } from "./shape.ts"
-import { type Mail, Output, type View } from "./view.ts"
+import { isLeaf, mayBeAbsent, type StateShape } from "./shape.ts"
+import { type Mail, StateOutput, type StateView } from "./view.ts"
 import { Writer } from "./writer.ts"
 
-const layoutOf = (shape: Shape): Layout => {
+const layoutOf = (shape: StateShape): Layout => {
   if (isLeaf(shape)) return shape.kind
   if (shape.kind === "record") return { record: layoutOf(shape.item) }
   if (shape.kind === "array") return { array: layoutOf(shape.item) }
   return { struct: shape.fields.map((field) => [field.name, layoutOf(field.shape), mayBeAbsent(field) ? 1 : 0]) }
 }
 
-const writeValue = (out: Writer, shape: Shape, value: Value, view: View | undefined): void => {
+const writeValue = (out: Writer, shape: StateShape, value: Value, view: StateView | undefined): void => {
   switch (shape.kind) {
     case "float32":
       return out.float32(value as number)
@@ -37,14 +37,14 @@ const writeValue = (out: Writer, shape: Shape, value: Value, view: View | undefi
 }
 
 /** A field's or entry's value, after a byte for its presence where it may be absent. */
-const writeSlot = (out: Writer, node: Node, slot: Key, value: Value | undefined, view: View | undefined): void => {
+const writeSlot = (out: Writer, node: Node, slot: Key, value: Value | undefined, view: StateView | undefined): void => {
   const { shape } = node
   if (shape.kind === "record") out.text(slot as string)
   if (shape.kind !== "struct" || mayBeAbsent(shape.fields[slot as number]!)) out.byte(value === undefined ? 0 : 1)
   if (value !== undefined) writeValue(out, node.shapeAt(slot), value, view)
 }
 
-const writeNode = (out: Writer, node: Node, view: View | undefined): void => {
+const writeNode = (out: Writer, node: Node, view: StateView | undefined): void => {
   const { shape, fields } = node
   out.varint(node.id)
   if (shape.kind === "struct") {
@@ -93,7 +93,7 @@ const copy = (from: Uint8Array, start: number, end: number, to: Uint8Array, at: 
   return at + end - start
 }
 
-export class BinaryOutput extends Output {
+export class BinaryOutput extends StateOutput {
   private readonly forAll = new Writer()
   private readonly pieces = new Writer()
   private last: Node | Gate | undefined
@@ -104,7 +104,7 @@ export class BinaryOutput extends Output {
     writeDelta(this.forAll, node)
   }
 
-  addDelta(view: View, node: Node): void {
+  addDelta(view: StateView, node: Node): void {
     if (this.last !== node) {
       this.begin(node)
       writeDelta(this.pieces, node)
@@ -112,7 +112,7 @@ export class BinaryOutput extends Output {
     this.piecesFor(view).push(this.lastStart, this.pieces.at)
   }
 
-  addSlot(view: View, gate: Gate, isShown: boolean): void {
+  addSlot(view: StateView, gate: Gate, isShown: boolean): void {
     const { node, slot } = gate
     if (this.last !== gate || this.lastWasShown !== isShown || (isShown && node.shapeAt(slot).hasHidden)) {
       const out = this.pieces
@@ -133,7 +133,7 @@ export class BinaryOutput extends Output {
     this.pieces.reset()
   }
 
-  snapshot(view: View, root: Node): Uint8Array {
+  snapshot(view: StateView, root: Node): Uint8Array {
     const out = new Writer()
     out.byte(snapshotBit | view.seq)
     out.byte(version)
@@ -147,7 +147,7 @@ export class BinaryOutput extends Output {
     this.lastStart = this.pieces.at
   }
 
-  protected assemble({ pieces, seq }: View): Uint8Array {
+  protected assemble({ pieces, seq }: StateView): Uint8Array {
     let size = 1 + this.forAll.at
     for (let i = 0; i < pieces.length; i += 2) size += pieces[i + 1]! - pieces[i]!
     const bytes = allocate(size)

@@ -1,19 +1,19 @@
 // Copies a value into nodes, checking it. Nothing in the state changes here, so a refused value leaves no trace.
 import { handleOf, nodeOf } from "./handle.ts"
 import { Packed } from "./leaf.ts"
-import { List, type Run } from "./list.ts"
+import { List, type ListRun } from "./list.ts"
 import type { Copy } from "./moves.ts"
 import { Node, type Value } from "./node.ts"
 import { isObject, type Key, own } from "./plain.ts"
-import { isAlike, isLeaf, type Shape } from "./shape.ts"
+import { isAlike, isLeaf, type StateShape } from "./shape.ts"
 import type { Tree } from "./tree.ts"
 
-const noteRun = (item: Value, run: Run<Value>): void => {
+const noteRun = (item: Value, run: ListRun<Value>): void => {
   if (item instanceof Node) item.run = run
 }
 
 /** `copies` gathers the outermost parts of this tree that were copied. */
-export const build = (tree: Tree, shape: Shape, given: unknown, copies: Array<Copy> | undefined): Value => {
+export const build = (tree: Tree, shape: StateShape, given: unknown, copies: Array<Copy> | undefined): Value => {
   if (isLeaf(shape)) return shape.store(given)
   if (!isObject(given) || Array.isArray(given) !== (shape.kind === "array") || given instanceof Map) {
     throw new TypeError(shape.kind === "array" ? "Expected an array" : "Expected an object")

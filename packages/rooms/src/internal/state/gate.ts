@@ -1,6 +1,6 @@
 import type { Node } from "./node.ts"
 import type { Key } from "./plain.ts"
-import type { View } from "./view.ts"
+import type { StateView } from "./view.ts"
 
 let count = 0
 
@@ -10,13 +10,13 @@ export class Gate {
   readonly node: Node
   readonly slot: Key
   /** The views that show the slot. */
-  readonly wanted = new Set<View>()
+  readonly wanted = new Set<StateView>()
   /** The views that were sent its value. One of them holds it only while it sees the gates above, too. */
-  readonly seeing = new Set<View>()
+  readonly seeing = new Set<StateView>()
   /** The views for which the two may differ. */
-  readonly pending = new Set<View>()
+  readonly pending = new Set<StateView>()
   /** The views that hid the slot while its node may be the copy in a move: the original's grants pass them over. */
-  barred: Set<View> | undefined
+  barred: Set<StateView> | undefined
   isQueued = false
   isReplaced = false
 
@@ -25,17 +25,17 @@ export class Gate {
     this.slot = slot
   }
 
-  isOpenTo(view: View): boolean {
+  isOpenTo(view: StateView): boolean {
     return this.wanted.has(view) && this.node.id >= 0 && this.node.get(this.slot) !== undefined
   }
 
   /** Whether a snapshot for `view` includes this slot. */
-  isReachedBy(view: View): boolean {
+  isReachedBy(view: StateView): boolean {
     return this.isOpenTo(view) && (this.node.gate?.isReachedBy(view) ?? true)
   }
 
   /** Lets a whole value that is being encoded for `view` include this slot. */
-  admit(view: View | undefined): boolean {
+  admit(view: StateView | undefined): boolean {
     if (view === undefined || !this.isOpenTo(view)) return false
     this.seeing.add(view)
     return true
@@ -47,7 +47,7 @@ export class Gate {
   }
 
   /** Stops deltas to views whose value is hidden or replaced. Returns those that get no new value. */
-  withdraw(): Array<View> {
+  withdraw(): Array<StateView> {
     if (this.isReplaced) {
       for (const view of this.seeing) this.pending.add(view)
       for (const view of this.wanted) this.pending.add(view)
@@ -70,7 +70,7 @@ export class Gate {
 }
 
 /** Whether a view's mirror holds what lies behind `gate`. */
-export const isVisible = (gate: Gate | undefined, view: View): boolean => {
+export const isVisible = (gate: Gate | undefined, view: StateView): boolean => {
   for (; gate !== undefined; gate = gate.node.gate) if (!gate.seeing.has(view)) return false
   return view.isFollowing
 }

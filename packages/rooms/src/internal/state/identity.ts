@@ -2,9 +2,9 @@
 import { Node, type Value } from "./node.ts"
 import type { Key } from "./plain.ts"
 import { Table } from "./table.ts"
-import type { View } from "./view.ts"
+import type { StateView } from "./view.ts"
 
-type Grant = readonly [name: Key, view: View, isShown: boolean]
+type Grant = readonly [name: Key, view: StateView, isShown: boolean]
 
 const takeGrants = (node: Node): Array<Grant> => {
   const grants: Array<Grant> = []

@@ -3,13 +3,13 @@ import { decodeText } from "../../../../base/src/bytes.ts"
 import type { Follower } from "./format.ts"
 import { List } from "./list.ts"
 import { isObject, own, type Plain, put, shallowCopy } from "./plain.ts"
-import { type Container, isLeaf, mayBeAbsent, type Shape } from "./shape.ts"
+import { type ContainerShape, isLeaf, mayBeAbsent, type StateShape } from "./shape.ts"
 
 const bad = (expected: string): never => {
   throw new SyntaxError(`Expected ${expected} in the state message`)
 }
 
-const decode = (shape: Shape, json: unknown): unknown => {
+const decode = (shape: StateShape, json: unknown): unknown => {
   if (isLeaf(shape)) return shape.fromJson(json)
   if (shape.kind === "array")
     return Array.isArray(json) ? json.map((item) => decode(shape.item, item)) : bad("an array")
@@ -29,7 +29,13 @@ const decode = (shape: Shape, json: unknown): unknown => {
 type Copies = Map<unknown, List<unknown> | undefined>
 
 /** Returns the changed container, which is a copy unless this patch has already made one. */
-const patched = (shape: Shape, current: unknown, path: Array<string>, operation: Plain, copies: Copies): unknown => {
+const patched = (
+  shape: StateShape,
+  current: unknown,
+  path: Array<string>,
+  operation: Plain,
+  copies: Copies
+): unknown => {
   if (isLeaf(shape) || !isObject(current)) return bad("a path that exists")
   const [key, ...rest] = path as [string, ...Array<string>]
   const field = shape.kind === "struct" ? shape.fields[shape.indexes.get(key) ?? -1] : undefined
@@ -63,9 +69,9 @@ const patched = (shape: Shape, current: unknown, path: Array<string>, operation:
 }
 
 export class JsonFollower implements Follower {
-  private readonly shape: Container
+  private readonly shape: ContainerShape
 
-  constructor(shape: Container) {
+  constructor(shape: ContainerShape) {
     this.shape = shape
   }
 

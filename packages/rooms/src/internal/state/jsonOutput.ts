@@ -4,9 +4,9 @@ import type { Gate } from "./gate.ts"
 import { Packed } from "./leaf.ts"
 import { Node, type Value } from "./node.ts"
 import type { Key } from "./plain.ts"
-import { type Mail, Output, type View } from "./view.ts"
+import { type Mail, StateOutput, type StateView } from "./view.ts"
 
-const textOf = (value: Value, view: View | undefined): string => {
+const textOf = (value: Value, view: StateView | undefined): string => {
   if (value instanceof Packed) return value.text
   // As Schema's JSON codec spells NaN and the infinities.
   if (typeof value === "number" && !Number.isFinite(value)) return `"${value}"`
@@ -24,7 +24,7 @@ const pathOf = (node: Node, slot: Key): string => {
   return `${node.parent === undefined ? "" : pathOf(node.parent, node.run?.indexOf(node) ?? node.slot)}/${token}`
 }
 
-const operation = (node: Node, slot: Key, existed: boolean, value: Value | undefined, view?: View): string => {
+const operation = (node: Node, slot: Key, existed: boolean, value: Value | undefined, view?: StateView): string => {
   const path = JSON.stringify(pathOf(node, slot))
   if (value === undefined) return `{"op":"remove","path":${path}}`
   return `{"op":"${existed ? "replace" : "add"}","path":${path},"value":${textOf(value, view)}}`
@@ -43,7 +43,7 @@ const deltaOf = (node: Node): string => {
   return operations.join()
 }
 
-export class JsonOutput extends Output {
+export class JsonOutput extends StateOutput {
   private forAll: Array<string> = []
   private pieces: Array<string> = []
   private last: Node | undefined
@@ -52,13 +52,13 @@ export class JsonOutput extends Output {
     this.forAll.push(deltaOf(node))
   }
 
-  addDelta(view: View, node: Node): void {
+  addDelta(view: StateView, node: Node): void {
     if (this.last !== node) this.pieces.push(deltaOf(node))
     this.last = node
     this.piecesFor(view).push(this.pieces.length - 1)
   }
 
-  addSlot(view: View, { node, slot }: Gate, isShown: boolean): void {
+  addSlot(view: StateView, { node, slot }: Gate, isShown: boolean): void {
     this.pieces.push(operation(node, slot, false, isShown ? node.get(slot) : undefined, view))
     this.last = undefined
     this.piecesFor(view).push(this.pieces.length - 1)
@@ -72,11 +72,11 @@ export class JsonOutput extends Output {
     this.last = undefined
   }
 
-  snapshot(view: View, root: Node): Uint8Array {
+  snapshot(view: StateView, root: Node): Uint8Array {
     return encodeText(`{"seq":${view.seq},"snapshot":${textOf(root, view)}}`)
   }
 
-  protected assemble({ pieces, seq }: View): Uint8Array {
+  protected assemble({ pieces, seq }: StateView): Uint8Array {
     const patch = [...this.forAll, ...pieces.map((piece) => this.pieces[piece])].join()
     pieces.length = 0
     return encodeText(`{"seq":${seq},"patch":[${patch}]}`)

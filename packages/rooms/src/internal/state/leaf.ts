@@ -19,13 +19,13 @@ export class Packed {
   }
 }
 
-export type Stored = number | string | boolean | Packed
+export type LeafValue = number | string | boolean | Packed
 
 export interface Leaf {
   readonly kind: LeafKind
   readonly hasHidden: false
   /** Checks a value that the server sets. */
-  readonly store: (value: unknown) => Stored
+  readonly store: (value: unknown) => LeafValue
   /** Checks a value that a client receives. */
   readonly fromJson: (json: unknown) => unknown
 }
@@ -93,10 +93,10 @@ export const leafOf = (ast: SchemaAST.AST): Leaf => {
     return { kind, hasHidden: false, store, fromJson: decode }
   }
   const is = guardOf(schema, kind)
-  const store = (given: unknown): Stored => {
+  const store = (given: unknown): LeafValue => {
     // Adding 0 turns -0, which JSON lacks, into 0.
     const value = typeof given !== "number" ? given : (kind === "float32" ? Math.fround(given) : given) + 0
-    if (is(value)) return value as Stored
+    if (is(value)) return value as LeafValue
     orThrow(codec.toEncoded(value))
     throw new TypeError(`Expected a valid ${kind}`)
   }

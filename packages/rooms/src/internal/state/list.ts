@@ -10,16 +10,16 @@ export interface Edit {
 const width = 64
 
 /** A stretch of the list: up to `width` items, or up to `width` shorter runs. */
-export class Run<A> {
+export class ListRun<A> {
   readonly items: Array<A>
-  readonly runs: Array<Run<A>> | undefined
-  parent: Run<A> | undefined
+  readonly runs: Array<ListRun<A>> | undefined
+  parent: ListRun<A> | undefined
   size: number
   isChanged = false
   /** For each item, twice the number of old items removed just before it, plus 1 if it is new. */
   marks: Array<number> | undefined
 
-  constructor(items: Array<A>, runs?: Array<Run<A>>) {
+  constructor(items: Array<A>, runs?: Array<ListRun<A>>) {
     this.items = items
     this.runs = runs
     this.size = items.length
@@ -78,17 +78,17 @@ const slices = <A>(all: ReadonlyArray<A>): Array<Array<A>> =>
   Array.from({ length: Math.ceil(all.length / width) }, (_, i) => all.slice(i * width, (i + 1) * width))
 
 export class List<A> {
-  private root: Run<A>
-  private readonly onPlace: ((item: A, run: Run<A>) => void) | undefined
+  private root: ListRun<A>
+  private readonly onPlace: ((item: A, run: ListRun<A>) => void) | undefined
   /** Where the last `find` ended in its run. */
   private at = 0
   private removedAtEnd = 0
 
   /** `onPlace` is told each item's run, and again when that changes. */
-  constructor(items: ReadonlyArray<A>, onPlace?: (item: A, run: Run<A>) => void) {
+  constructor(items: ReadonlyArray<A>, onPlace?: (item: A, run: ListRun<A>) => void) {
     this.onPlace = onPlace
     let runs = items.length <= width ? [this.runOf(items.slice())] : slices(items).map((some) => this.runOf(some))
-    while (runs.length > 1) runs = slices(runs).map((some) => new Run([], some))
+    while (runs.length > 1) runs = slices(runs).map((some) => new ListRun([], some))
     this.root = runs[0]!
   }
 
@@ -148,7 +148,7 @@ export class List<A> {
     return edits
   }
 
-  private find(index: number): Run<A> {
+  private find(index: number): ListRun<A> {
     let run = this.root
     for (let runs = run.runs; runs !== undefined; runs = run.runs) {
       let i = 0
@@ -159,20 +159,20 @@ export class List<A> {
     return run
   }
 
-  private runOf(items: Array<A>): Run<A> {
-    const run = new Run(items)
+  private runOf(items: Array<A>): ListRun<A> {
+    const run = new ListRun(items)
     for (const item of items) this.onPlace?.(item, run)
     return run
   }
 
-  private split(run: Run<A>): void {
+  private split(run: ListRun<A>): void {
     const half = width / 2
-    const next = run.runs === undefined ? this.runOf(run.items.splice(half)) : new Run([], run.runs.splice(half))
+    const next = run.runs === undefined ? this.runOf(run.items.splice(half)) : new ListRun([], run.runs.splice(half))
     next.marks = run.marks?.splice(half)
     next.isChanged = true
     run.size -= next.size
     const siblings = run.parent?.runs
-    if (siblings === undefined) this.root = new Run([], [run, next])
+    if (siblings === undefined) this.root = new ListRun([], [run, next])
     else {
       next.parent = run.parent
       siblings.splice(siblings.indexOf(run) + 1, 0, next)
@@ -180,7 +180,7 @@ export class List<A> {
     }
   }
 
-  private prune(run: Run<A>): void {
+  private prune(run: ListRun<A>): void {
     while (run.parent?.size === 0) run = run.parent
     run.parent?.runs!.splice(run.parent.runs!.indexOf(run), 1)
     while (this.root.runs?.length === 1) this.root = this.root.runs[0]!

@@ -1,14 +1,14 @@
 import { Gate } from "./gate.ts"
 import type { Handle } from "./handle.ts"
-import type { Stored } from "./leaf.ts"
-import type { Edit, List, Run } from "./list.ts"
+import type { LeafValue } from "./leaf.ts"
+import type { Edit, List, ListRun } from "./list.ts"
 import type { Key } from "./plain.ts"
-import type { Container, Shape } from "./shape.ts"
+import type { ContainerShape, StateShape } from "./shape.ts"
 import { Table } from "./table.ts"
 import type { Tree } from "./tree.ts"
-import type { View } from "./view.ts"
+import type { StateView } from "./view.ts"
 
-export type Value = Stored | Node
+export type Value = LeafValue | Node
 
 /** How many of a Struct's fields fit in a node's mask. */
 export const maskSize = 30
@@ -16,7 +16,7 @@ export const maskSize = 30
 /** One Struct, Record or Array of the state. A slot is a field's index, a Record's key or an item's index. */
 export class Node {
   readonly tree: Tree
-  readonly shape: Container
+  readonly shape: ContainerShape
   /** A Struct's fields. */
   readonly fields: Array<Value | undefined> = []
   /** A Record's entries. */
@@ -28,7 +28,7 @@ export class Node {
   parent: Node | undefined
   /** Its slot in a Struct or Record. An index would change with each `shift`, so in an Array it knows its run. */
   slot: Key = 0
-  run: Run<Value> | undefined
+  run: ListRun<Value> | undefined
   /** Negative until a flush finds the node in the state, and for good once it has left. */
   id = -1
   depth = 0
@@ -42,7 +42,7 @@ export class Node {
   changed: Table<Key, boolean> | undefined
   edits: Array<Edit> | undefined
 
-  constructor(tree: Tree, shape: Container) {
+  constructor(tree: Tree, shape: ContainerShape) {
     this.tree = tree
     this.shape = shape
     this.entries = shape.kind === "record" ? new Table() : undefined
@@ -70,7 +70,7 @@ export class Node {
     else this.fields.forEach((value, slot) => value !== undefined && visit(value, slot))
   }
 
-  shapeAt(slot: Key): Shape {
+  shapeAt(slot: Key): StateShape {
     return this.shape.kind === "struct" ? this.shape.fields[slot as number]!.shape : this.shape.item
   }
 
@@ -90,12 +90,12 @@ export class Node {
   }
 
   /** Whether a whole value encoded for `view`, or for everyone, includes the slot. */
-  admits(slot: Key, view: View | undefined): boolean {
+  admits(slot: Key, view: StateView | undefined): boolean {
     return !this.isHidden(slot) || this.gates?.get(slot)?.admit(view) === true
   }
 
   /** The keys of a Record that `admits` lets in. A view that sees a few of many entries pays for the few. */
-  keysFor(view: View | undefined): Array<string> {
+  keysFor(view: StateView | undefined): Array<string> {
     const entries = this.entries!
     if (!this.isHidden("")) return entries.keys()
     if (view === undefined) return []

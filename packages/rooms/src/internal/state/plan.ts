@@ -2,13 +2,13 @@
 import { MessagePack } from "../../../../wire/src/seams.ts"
 import type { Layout } from "./format.ts"
 import type { Reader } from "./reader.ts"
-import { isLeaf, mayBeAbsent, type Shape } from "./shape.ts"
+import { isLeaf, mayBeAbsent, type StateShape } from "./shape.ts"
 
 export const maxDepth = 1000
 
 export interface FieldPlan {
   readonly name: string
-  readonly plan: Plan
+  readonly plan: ReadPlan
   readonly mayBeAbsent: boolean
   /** The client's Schema has the field. */
   readonly isKnown: boolean
@@ -17,9 +17,9 @@ export interface FieldPlan {
 
 export type ContainerPlan =
   | { readonly kind: "struct"; readonly fields: ReadonlyArray<FieldPlan> }
-  | { readonly kind: "record" | "array"; readonly item: Plan }
+  | { readonly kind: "record" | "array"; readonly item: ReadPlan }
 
-export type Plan = ContainerPlan | { readonly kind: "leaf"; readonly read: (reader: Reader) => unknown }
+export type ReadPlan = ContainerPlan | { readonly kind: "leaf"; readonly read: (reader: Reader) => unknown }
 
 const leaves = new Map<string, (reader: Reader) => unknown>([
   ["int", (reader) => reader.int()],
@@ -31,7 +31,7 @@ const leaves = new Map<string, (reader: Reader) => unknown>([
 ])
 
 /** Without a shape, the plan reads what the client does not know, to get past it. */
-export const planOf = (layout: Layout, shape: Shape | undefined, path: string): Plan => {
+export const planOf = (layout: Layout, shape: StateShape | undefined, path: string): ReadPlan => {
   const mismatch = () => new TypeError(`The server's state does not fit this Schema at ${path}`)
   if (typeof layout === "string") {
     const read = leaves.get(layout)

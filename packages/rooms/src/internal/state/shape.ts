@@ -4,9 +4,9 @@ import type * as SchemaAST from "effect/SchemaAST"
 import { type Leaf, leafOf, markOf } from "./leaf.ts"
 import { marks } from "./marks.ts"
 
-export interface Field {
+export interface StateField {
   readonly name: string
-  readonly shape: Shape
+  readonly shape: StateShape
   /** The server may leave it out. */
   readonly isOptional: boolean
   readonly isHidden: boolean
@@ -17,14 +17,14 @@ export interface Field {
 export interface StructShape {
   readonly kind: "struct"
   readonly hasHidden: boolean
-  readonly fields: ReadonlyArray<Field>
+  readonly fields: ReadonlyArray<StateField>
   readonly indexes: ReadonlyMap<string, number>
 }
 
 export interface RecordShape {
   readonly kind: "record"
   readonly hasHidden: boolean
-  readonly item: Shape
+  readonly item: StateShape
   readonly hidesEntries: boolean
   readonly isKey: (key: string) => boolean
 }
@@ -32,18 +32,18 @@ export interface RecordShape {
 export interface ArrayShape {
   readonly kind: "array"
   readonly hasHidden: boolean
-  readonly item: Shape
+  readonly item: StateShape
 }
 
-export type Container = StructShape | RecordShape | ArrayShape
-export type Shape = Container | Leaf
+export type ContainerShape = StructShape | RecordShape | ArrayShape
+export type StateShape = ContainerShape | Leaf
 
-export const isLeaf = (shape: Shape): shape is Leaf => "store" in shape
+export const isLeaf = (shape: StateShape): shape is Leaf => "store" in shape
 
-export const mayBeAbsent = (field: Field): boolean => field.isOptional || field.isHidden
+export const mayBeAbsent = (field: StateField): boolean => field.isOptional || field.isHidden
 
 /** Whether a part can move from one shape to the other. `optionalKey(X)` and `hidden(X)` have shapes of their own. */
-export const isAlike = (a: Shape, b: Shape | undefined): boolean => {
+export const isAlike = (a: StateShape, b: StateShape | undefined): boolean => {
   if (a === b) return true
   if (b === undefined) return false
   if (isLeaf(a)) return isLeaf(b)
@@ -79,7 +79,7 @@ const refuseSecrets = (leaf: SchemaAST.AST): void => {
   }
 }
 
-const fieldOf = ({ name, type }: SchemaAST.PropertySignature): Field => {
+const fieldOf = ({ name, type }: SchemaAST.PropertySignature): StateField => {
   const mark = markOf(type, marks.hidden)
   const isOptional = mark !== "required" && type.context?.isOptional === true
   // `Schema.optional(X)` is X or undefined, and undefined is stored as absence.
@@ -96,12 +96,12 @@ const fieldOf = ({ name, type }: SchemaAST.PropertySignature): Field => {
   return { name: String(name), shape, isOptional, isHidden, isPlain }
 }
 
-const itemOf = (ast: SchemaAST.AST): Shape => {
+const itemOf = (ast: SchemaAST.AST): StateShape => {
   if (markOf(ast, marks.hidden)) throw misplaced()
   return shapeOf(ast)
 }
 
-const containerOf = (ast: SchemaAST.AST): Container | undefined => {
+const containerOf = (ast: SchemaAST.AST): ContainerShape | undefined => {
   if (ast.encoding !== undefined) return undefined
   if (ast._tag === "Arrays" && ast.elements.length === 0 && ast.rest.length === 1) {
     const item = itemOf(ast.rest[0]!)
@@ -123,15 +123,15 @@ const containerOf = (ast: SchemaAST.AST): Container | undefined => {
   return { kind: "record", hasHidden: hidesEntries || item.hasHidden, item, hidesEntries, isKey }
 }
 
-const shapes = new WeakMap<SchemaAST.AST, Shape>()
+const shapes = new WeakMap<SchemaAST.AST, StateShape>()
 
-const shapeOf = (ast: SchemaAST.AST): Shape => {
+const shapeOf = (ast: SchemaAST.AST): StateShape => {
   const shape = shapes.get(ast) ?? containerOf(ast) ?? (refuseSecrets(ast), leafOf(ast))
   shapes.set(ast, shape)
   return shape
 }
 
-export const rootShape = (schema: Schema.Top): Container => {
+export const rootShape = (schema: Schema.Top): ContainerShape => {
   const shape = itemOf(schema.ast)
   if (isLeaf(shape)) throw new TypeError("A state's Schema must be a Struct, a Record or an Array")
   return shape

@@ -10,7 +10,7 @@ import type { Node } from "./node.ts"
 import { exposedOf } from "./proxies.ts"
 import { rootShape } from "./shape.ts"
 import { Tree } from "./tree.ts"
-import { type Mail, type Output, View } from "./view.ts"
+import { type Mail, type StateOutput, StateView } from "./view.ts"
 
 const [comma, listStart, patchEnd] = [encodeText(","), "[".charCodeAt(0), encodeText("]}")]
 
@@ -24,14 +24,14 @@ const merge = (patches: ReadonlyArray<Uint8Array>, isJson: boolean): Uint8Array 
   return concat([...parts, patchEnd])
 }
 
-export class Store<S extends Schema.Top> {
+export class StateStore<S extends Schema.Top> {
   readonly state: State.Draft<S>
   private readonly tree: Tree
-  private readonly outputs: Record<Form, Output> = { binary: new BinaryOutput(), json: new JsonOutput() }
+  private readonly outputs: Record<Form, StateOutput> = { binary: new BinaryOutput(), json: new JsonOutput() }
   /** Counts the flushes that all views had a part in. Snapshots start from it, so that views can share messages. */
   private seq = 0
   /** The views whose patches were put off. */
-  private readonly holding = new Set<View>()
+  private readonly holding = new Set<StateView>()
   private isHeldForAll = false
   /** The snapshots since the last change, by their form, number and hidden slots. */
   private readonly snapshots = new Map<string, WeakRef<Uint8Array>>()
@@ -50,8 +50,8 @@ export class Store<S extends Schema.Top> {
   }
 
   /** `send` may keep the bytes but not change them: other views may be given the same array. */
-  addView(form: Form, send: (bytes: Uint8Array) => void): View {
-    return new View(this.tree, this.outputs[form], send)
+  addView(form: Form, send: (bytes: Uint8Array) => void): StateView {
+    return new StateView(this.tree, this.outputs[form], send)
   }
 
   /** With `snapshotsOnly`, patches are put off until the next flush without it. */
@@ -124,7 +124,7 @@ export class Store<S extends Schema.Top> {
     return mail
   }
 
-  private snapshot(view: View): Uint8Array {
+  private snapshot(view: StateView): Uint8Array {
     const gates = view.shown.keys().filter((gate) => gate.isReachedBy(view))
     for (const gate of gates) gate.admit(view)
     const slots = gates.map((gate) => gate.serial).toSorted((a, b) => a - b)

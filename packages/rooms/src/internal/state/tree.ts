@@ -7,9 +7,9 @@ import type { Leaf } from "./leaf.ts"
 import { type Copy, Moves } from "./moves.ts"
 import { maskSize, Node, type Value } from "./node.ts"
 import type { Key } from "./plain.ts"
-import type { Container, Field } from "./shape.ts"
+import type { ContainerShape, StateField } from "./shape.ts"
 import { Table } from "./table.ts"
-import type { View } from "./view.ts"
+import type { StateView } from "./view.ts"
 
 const isItself = (old: Value | undefined, given: unknown) => old instanceof Node && old === nodeOf(given)
 
@@ -17,7 +17,7 @@ export class Tree {
   readonly root: Node
   readonly moves = new Moves()
   /** The views that are owed a snapshot. */
-  readonly joining = new Set<View>()
+  readonly joining = new Set<StateView>()
   isDirty = false
   private readonly onDirty: () => void
   private dirty: Array<Node> = []
@@ -27,7 +27,7 @@ export class Tree {
   private readonly freeIds: Array<number> = []
   private idCount = 0
 
-  constructor(shape: Container, initial: unknown, onDirty: () => void) {
+  constructor(shape: ContainerShape, initial: unknown, onDirty: () => void) {
     this.onDirty = onDirty
     this.root = build(this, shape, initial, undefined) as Node
     this.publish(this.root)
@@ -45,7 +45,7 @@ export class Tree {
     this.wake()
   }
 
-  setField(node: Node, index: number, field: Field, given: unknown): void {
+  setField(node: Node, index: number, field: StateField, given: unknown): void {
     if (!field.isPlain || index >= maskSize) return this.set(node, index, given)
     let value
     try {
@@ -108,7 +108,7 @@ export class Tree {
   }
 
   /** Gives the arrivals their ids, and hands over all that a flush has to send. */
-  takeChanges(): { nodes: Array<Node>; gates: Array<Gate>; joining: Array<View> } {
+  takeChanges(): { nodes: Array<Node>; gates: Array<Gate>; joining: Array<StateView> } {
     this.moves.forget()
     const nodes = this.dirty.filter((node) => node.isDirty)
     for (const node of nodes) node.edits = node.items?.takeEdits()

@@ -7,25 +7,25 @@ import type { Key } from "./plain.ts"
 import { Table } from "./table.ts"
 import type { Tree } from "./tree.ts"
 
-export type Mail = Array<readonly [View, Uint8Array]>
+export type Mail = Array<readonly [StateView, Uint8Array]>
 
 /** Gathers one flush's messages in one form. */
-export abstract class Output {
+export abstract class StateOutput {
   /** The views of this form that have had their snapshot. */
-  readonly views = new Set<View>()
+  readonly views = new Set<StateView>()
   /** The views with pieces of their own. */
-  private addressed: Array<View> = []
+  private addressed: Array<StateView> = []
 
   abstract addForAll(node: Node): void
-  abstract addDelta(view: View, node: Node): void
+  abstract addDelta(view: StateView, node: Node): void
   /** Gives a view a hidden slot's value, or takes it away. */
-  abstract addSlot(view: View, gate: Gate, isShown: boolean): void
+  abstract addSlot(view: StateView, gate: Gate, isShown: boolean): void
   abstract finish(mail: Mail): void
-  abstract snapshot(view: View, root: Node): Uint8Array
-  protected abstract assemble(view: View): Uint8Array
+  abstract snapshot(view: StateView, root: Node): Uint8Array
+  protected abstract assemble(view: StateView): Uint8Array
 
   /** Where to add a piece for this view alone. */
-  protected piecesFor(view: View): Array<number> {
+  protected piecesFor(view: StateView): Array<number> {
     if (view.pieces.length === 0) this.addressed.push(view)
     return view.pieces
   }
@@ -44,8 +44,8 @@ export abstract class Output {
 }
 
 /** One client's window on a store. */
-export class View implements State.View {
-  readonly output: Output
+export class StateView implements State.View {
+  readonly output: StateOutput
   readonly send: (bytes: Uint8Array) => void
   readonly shown = new Table<Gate, true>()
   /** What this flush has for this view alone, as its output numbers the pieces. */
@@ -57,7 +57,7 @@ export class View implements State.View {
   isClosed = false
   private readonly tree: Tree
 
-  constructor(tree: Tree, output: Output, send: (bytes: Uint8Array) => void) {
+  constructor(tree: Tree, output: StateOutput, send: (bytes: Uint8Array) => void) {
     this.tree = tree
     this.output = output
     this.send = send

@@ -5,10 +5,10 @@ import { expectEffect } from "../../../../base/src/returned.ts"
 import type * as Room from "../../Room.ts"
 import type { Instance, Timer, Work } from "./api.ts"
 import { expectValue, notWork } from "./expect.ts"
-import { atLeast, millisOf } from "./kind.ts"
-import type { LiveRoom } from "./live.ts"
+import { atLeast, millisOf } from "./roomType.ts"
+import type { LiveRoom } from "./liveRoom.ts"
 
-interface Control {
+interface TimerControl {
   readonly isActive: () => boolean
   readonly stop: () => void
   /** Takes a turn, and runs the work unless the timer has stopped by then. */
@@ -18,20 +18,20 @@ interface Control {
 // A system timer may wake a millisecond early, and a Schedule reads a clock of whole milliseconds.
 const earlyMillis = 2
 
-const timer = (room: LiveRoom, body: (control: Control) => Work): Effect.Effect<Timer> =>
+const timer = (room: LiveRoom, body: (control: TimerControl) => Work): Effect.Effect<Timer> =>
   Effect.sync(() => {
     let stopped = false
     let running = false
     const isActive = () => !stopped && room.isOpen
     const fire = (work: Work) =>
-      room.mailbox.turn(
+      room.turns.turn(
         Effect.suspend(() => {
           if (!isActive()) return Effect.void
           running = true
           return Effect.map(work, () => (running = false))
         })
       )
-    const fiber = room.mailbox.spawn(body({ isActive, fire, stop: () => (stopped = true) }))
+    const fiber = room.turns.spawn(body({ isActive, fire, stop: () => (stopped = true) }))
     return {
       cancel: Effect.sync(() => {
         stopped = true
@@ -40,15 +40,15 @@ const timer = (room: LiveRoom, body: (control: Control) => Work): Effect.Effect<
     }
   })
 
-const repeat = (millis: number, { fire, isActive }: Control, work: Work): Work =>
+const repeat = (millis: number, { fire, isActive }: TimerControl, work: Work): Work =>
   Effect.schedule(fire(work), Schedule.while(Schedule.fixed(millis), isActive))
 
-export const clockwork = (room: LiveRoom): Pick<Instance<Room.Any>, "tick" | "after" | "every" | "when"> => ({
+export const roomTimers = (room: LiveRoom): Pick<Instance<Room.Any>, "tick" | "after" | "every" | "when"> => ({
   tick: (interval, step, options) =>
     timer(room, (control) => {
       const millis = millisOf("A tick's interval", interval, 1)
       const maxCatchUp = atLeast(1, "maxCatchUp", options?.maxCatchUp ?? 5)
-      const { timers } = room.kind
+      const { timers } = room.type
       const origin = timers.now() - Math.min(earlyMillis, millis / 4)
       let counted = 0
       let index = 0
@@ -91,7 +91,7 @@ export const clockwork = (room: LiveRoom): Pick<Instance<Room.Any>, "tick" | "af
         }
         room.conditions.add(check)
         // Set outside a turn, it may be true already.
-        room.mailbox.nudge()
+        room.turns.nudge()
         return Effect.sync(() => void room.conditions.delete(check))
       })
       // The yield keeps a timer that sets itself again from holding the thread.

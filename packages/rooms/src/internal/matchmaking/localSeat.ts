@@ -7,8 +7,8 @@ import type { CallOptions } from "../../../../core/src/Session.ts"
 import { BadData } from "../../../../wire/src/seams.ts"
 import type * as Room from "../../Room.ts"
 import type { Guest } from "../room/api.ts"
-import type { Kind } from "../room/kind.ts"
-import type { Place, SeatLink } from "../room/link.ts"
+import type { RoomType } from "../room/roomType.ts"
+import type { RoomPlace, SeatLink } from "../room/seatLink.ts"
 import { roomError } from "../room/messages.ts"
 import { notInRoom } from "../room/occupant.ts"
 import { isSnapshot, largeState, maxStateSize, stateTooLarge } from "../room/stateMessages.ts"
@@ -18,15 +18,15 @@ const resyncBytesPerMilli = 1000
 const shortestPause = 50
 
 /** A session's side of its place in a room, from the start of a join until it is given up or taken away. */
-export class Seat implements SeatLink {
+export class LocalSeat implements SeatLink {
   readonly guest: Guest<Room.Any>
   readonly weight: number
   readonly form: Room.Seat["form"] | undefined
   /** The outcome of the join. */
   readonly joined = Deferred.makeUnsafe<Room.Seat<object>, unknown>()
   session: ServerSession | undefined
-  place: Place | undefined = undefined
-  private readonly kind: Kind
+  place: RoomPlace | undefined = undefined
+  private readonly type: RoomType
   private readonly onRelease: () => void
   private released: "Left" | "Disconnected" | undefined = undefined
   private isEntering = false
@@ -38,9 +38,9 @@ export class Seat implements SeatLink {
   private nextResync = -Infinity
   private resyncTimer: Timer | undefined = undefined
 
-  constructor(kind: Kind, session: ServerSession, join: unknown, onRelease: () => void) {
-    const listens = Object.hasOwn(session.host.contract.client, kind.leftEntry.name)
-    this.kind = kind
+  constructor(type: RoomType, session: ServerSession, join: unknown, onRelease: () => void) {
+    const listens = Object.hasOwn(session.host.contract.client, type.leftEntry.name)
+    this.type = type
     this.onRelease = onRelease
     this.weight = weigh(join)
     this.guest = { id: session.id, userId: session.userId, principal: session.principal, join }
@@ -52,7 +52,7 @@ export class Seat implements SeatLink {
     return this.released !== undefined
   }
 
-  placed(place: Place): void {
+  placed(place: RoomPlace): void {
     if (this.released === undefined) this.place = place
     else place.leave(this.released)
   }
@@ -81,7 +81,7 @@ export class Seat implements SeatLink {
   /** Asks for a snapshot, after a pause that grows with the last one's size. */
   resync(): void {
     if (this.resyncTimer !== undefined) return
-    const { timers } = this.kind
+    const { timers } = this.type
     const ask = () => {
       this.resyncTimer = undefined
       this.nextResync = Math.max(this.nextResync, timers.now()) + this.snapshotSize / resyncBytesPerMilli
@@ -105,8 +105,8 @@ export class Seat implements SeatLink {
     if (session === undefined || form === undefined) return
     const isWhole = isSnapshot(bytes, form)
     if (this.needsSnapshot && !isWhole) return
-    const entry = this.kind.stateEntry
-    const frame = bytes.length > maxStateSize ? new BadData("Too large") : this.kind.stateFrame(session, bytes)
+    const entry = this.type.stateEntry
+    const frame = bytes.length > maxStateSize ? new BadData("Too large") : this.type.stateFrame(session, bytes)
     if (frame === undefined) return
     if (frame instanceof BadData || frame.length > session.endpoint.maxFrameSize) {
       this.needsSnapshot = true
@@ -123,7 +123,7 @@ export class Seat implements SeatLink {
     const { session } = this
     this.place = undefined
     this.release("Left", "Closed")
-    session?.run(session.pushValue(this.kind.leftEntry, why))
+    session?.run(session.pushValue(this.type.leftEntry, why))
   }
 
   /** Takes effect at once, and ends a join that is under way. The Effect waits for the room's `onLeave`. */
@@ -131,7 +131,7 @@ export class Seat implements SeatLink {
     if (this.released !== undefined) return Effect.void
     const { place } = this
     this.released = why
-    this.kind.timers.cancel(this.resyncTimer)
+    this.type.timers.cancel(this.resyncTimer)
     this.onRelease()
     this.session = this.place = undefined
     const left = place?.leave(why) ?? Effect.void

@@ -5,11 +5,11 @@ import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
 import type { Timer } from "../../../../base/src/timers.ts"
-import type { Kind } from "./kind.ts"
+import type { RoomType } from "./roomType.ts"
 
 type AnyFiber = Fiber.Fiber<unknown, unknown>
 
-export interface MailboxOwner {
+export interface TurnLockOwner {
   /** Runs as the last part of each turn. */
   afterTurn(): void
   crash(cause: Cause.Cause<unknown>): void
@@ -22,9 +22,9 @@ interface LastTurn {
 }
 
 /** Gives a room's fibers one turn at a time, in order of asking. A turn in a free room starts on the caller's stack. */
-export class Mailbox {
-  private readonly kind: Kind
-  private readonly owner: MailboxOwner
+export class TurnLock {
+  private readonly type: RoomType
+  private readonly owner: TurnLockOwner
   private readonly run: <A, E>(effect: Effect.Effect<A, E, Scope.Scope>) => Fiber.Fiber<A, E>
   private readonly waiting = new Map<AnyFiber, (outcome: Effect.Effect<void>) => void>()
   private readonly fibers = new Set<AnyFiber>()
@@ -34,8 +34,8 @@ export class Mailbox {
   private unbroken = false
   private stopped = false
 
-  constructor(kind: Kind, context: Context.Context<Scope.Scope>, owner: MailboxOwner) {
-    this.kind = kind
+  constructor(type: RoomType, context: Context.Context<Scope.Scope>, owner: TurnLockOwner) {
+    this.type = type
     this.owner = owner
     this.run = Effect.runForkWith(context)
   }
@@ -101,7 +101,7 @@ export class Mailbox {
 
   /** Gives no more turns, interrupts the room's fibers, and runs `last` in order. Each step has `turnTimeout`. */
   stop(last: ReadonlyArray<LastTurn>): AnyFiber {
-    const { timers, turnTimeout } = this.kind
+    const { timers, turnTimeout } = this.type
     this.stopped = true
     timers.cancel(this.stall)
     const inTime = (name: string, step: Effect.Effect<unknown>) =>
@@ -127,7 +127,7 @@ export class Mailbox {
   }
 
   private take(fiber: AnyFiber): boolean {
-    this.kind.fence()
+    this.type.fence()
     if (this.holder !== undefined || this.waiting.size > 0 || this.stopped) return false
     this.holder = fiber
     return true
@@ -152,13 +152,13 @@ export class Mailbox {
     if (this.stopped) return
     this.owner.afterTurn()
     this.holder = undefined
-    this.kind.timers.cancel(this.stall)
+    this.type.timers.cancel(this.stall)
     this.stall = undefined
     // A loop in the outermost call, so that a long queue of quick turns does not grow the stack.
     if (this.pumping || this.waiting.size === 0) return
     this.pumping = true
     for (const [fiber, resume] of this.waiting) {
-      this.kind.fence()
+      this.type.fence()
       if (this.holder !== undefined || this.stopped) break
       this.waiting.delete(fiber)
       this.holder = fiber
@@ -170,7 +170,7 @@ export class Mailbox {
 
   private watchForStall(): void {
     if (this.stall !== undefined || this.waiting.size === 0 || this.stopped) return
-    const { timers, turnTimeout } = this.kind
+    const { timers, turnTimeout } = this.type
     this.stall = timers.after(turnTimeout, () =>
       this.owner.crash(Cause.die(new Error(`One turn kept the room waiting for ${turnTimeout} ms`)))
     )

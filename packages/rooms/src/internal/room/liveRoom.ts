@@ -13,21 +13,21 @@ import { expectEffect } from "../../../../base/src/returned.ts"
 import { Tally } from "../../../../base/src/tally.ts"
 import type { Timer } from "../../../../base/src/timers.ts"
 import type * as Room from "../../Room.ts"
-import { Store } from "../state/store.ts"
-import type { View } from "../state/view.ts"
-import { roomWeight, Share } from "./allowance.ts"
+import { StateStore } from "../state/store.ts"
+import type { StateView } from "../state/view.ts"
+import { roomWeight, MemoryShare } from "./allowance.ts"
 import type { Behavior } from "./api.ts"
 import { expectValue } from "./expect.ts"
 import { instanceOf } from "./instance.ts"
-import type { Kind } from "./kind.ts"
-import type { SeatLink } from "./link.ts"
-import { Mailbox, type MailboxOwner } from "./mailbox.ts"
+import type { RoomType } from "./roomType.ts"
+import type { SeatLink } from "./seatLink.ts"
+import { TurnLock, type TurnLockOwner } from "./turnLock.ts"
 import { roomError } from "./messages.ts"
 import { Occupant } from "./occupant.ts"
 import { Pacer } from "./pacer.ts"
 
 /** What a room is made from. */
-export interface Plan {
+export interface RoomPlan {
   readonly settings: object
   readonly capacity: number
   readonly private: boolean
@@ -43,25 +43,25 @@ export const nodeOfRoom = (id: string): string | undefined => id.split("-", 2)[1
 const logFailure = (what: string) => (cause: Cause.Cause<unknown>) => system(Effect.logError(what, cause))
 
 /** One room on this node, from its setup to its end. */
-export class LiveRoom implements MailboxOwner {
+export class LiveRoom implements TurnLockOwner {
   readonly id: string
-  readonly kind: Kind
+  readonly type: RoomType
   readonly settings: object
   /** What its settings take of memory. */
   readonly weight: number
   /** Its settings, and its guests' join data and calls. */
-  readonly share: Share
+  readonly share: MemoryShare
   readonly capacity: number
   readonly isPrivate: boolean
   readonly createdAt: number
-  readonly mailbox: Mailbox
+  readonly turns: TurnLock
   readonly members = new Map<string, Occupant>()
   /** Checked after each turn. */
   readonly conditions = new Set<() => void>()
   /** Done once its scope has closed, or has had its time to. */
   readonly ended = Deferred.makeUnsafe<void>()
   behavior: Behavior<Room.Any> = { handlers: {} }
-  store: Store<Room.Any["state"]> | undefined = undefined
+  store: StateStore<Room.Any["state"]> | undefined = undefined
   locked = false
   /** Calls that wait for their first turn. */
   waitingCalls = 0
@@ -83,26 +83,31 @@ export class LiveRoom implements MailboxOwner {
   private deadline: Timer | undefined = undefined
 
   /** `onChange` is called when its listing changes. */
-  constructor(kind: Kind, plan: Plan, weight: number, node: string | undefined, onChange: () => void) {
+  constructor(type: RoomType, plan: RoomPlan, weight: number, node: string | undefined, onChange: () => void) {
     // A private room's id is its only key.
     this.id = randomHex(plan.private ? 16 : 8) + (node === undefined ? "" : `-${node}`)
-    this.createdAt = Context.get(kind.context, Clock.Clock).currentTimeMillisUnsafe()
-    this.kind = kind
+    this.createdAt = Context.get(type.context, Clock.Clock).currentTimeMillisUnsafe()
+    this.type = type
     this.settings = plan.settings
     this.weight = weight
-    this.share = new Share(weight)
+    this.share = new MemoryShare(weight)
     processMemory.stand(roomWeight)
     this.capacity = plan.capacity
     this.isPrivate = plan.private
     this.onChange = onChange
-    const tags = { ...Context.get(kind.context, References.CurrentLogAnnotations), room: this.id.slice(0, 16) }
+    const tags = { ...Context.get(type.context, References.CurrentLogAnnotations), room: this.id.slice(0, 16) }
     this.context = Context.add(
-      Context.add(kind.context, References.CurrentLogAnnotations, tags),
+      Context.add(type.context, References.CurrentLogAnnotations, tags),
       Scope.Scope,
       this.scope
     )
-    this.mailbox = new Mailbox(kind, this.context, this)
-    this.pacer = new Pacer(kind, () => this.mailbox.nudge())
+    this.turns = new TurnLock(type, this.context, this)
+    this.pacer = new Pacer(type, () => this.turns.nudge())
+  }
+
+  /** The console's name for `type`. */
+  get kind(): RoomType {
+    return this.type
   }
 
   get isOpen(): boolean {
@@ -129,22 +134,22 @@ export class LiveRoom implements MailboxOwner {
 
   /** Holds places for the founders, and runs the setup as the first turn. */
   open(founders: ReadonlyArray<SeatLink>): void {
-    const { kind } = this
+    const { type } = this
     const places = founders.map((link) => this.hold(link, true))
     if (places.length === 0) {
-      const wait = Math.max(kind.emptyWait, firstMemberWait)
-      this.keptUntil = kind.timers.now() + wait
+      const wait = Math.max(type.emptyWait, firstMemberWait)
+      this.keptUntil = type.timers.now() + wait
       this.endAfter(wait)
     }
     const setUp = Effect.suspend(() => {
-      const initial = expectValue(kind.initialState(this.settings), "The option state")
-      const onDirty = () => void (this.mailbox.isFree && this.phase !== "ended" && this.pacer.wakeSoon())
-      const store = (this.store = new Store(kind.room.state, initial, onDirty))
-      return expectEffect(kind.setup(instanceOf(this, store.state)), "The room's setup")
+      const initial = expectValue(type.initialState(this.settings), "The option state")
+      const onDirty = () => void (this.turns.isFree && this.phase !== "ended" && this.pacer.wakeSoon())
+      const store = (this.store = new StateStore(type.room.state, initial, onDirty))
+      return expectEffect(type.setup(instanceOf(this, store.state)), "The room's setup")
     })
-    this.mailbox.startUnbroken(() =>
+    this.turns.startUnbroken(() =>
       Effect.map(Effect.orDie(setUp), (behavior) => {
-        kind.mistakes.inBehavior(behavior)
+        type.mistakes.inBehavior(behavior)
         this.behavior = behavior
       })
     )
@@ -162,10 +167,10 @@ export class LiveRoom implements MailboxOwner {
   vacate(occupant: Occupant, hadJoined: boolean): void {
     if (!this.occupants.delete(occupant)) return
     this.share.remove(occupant.link.weight)
-    const now = this.kind.timers.now()
+    const now = this.type.timers.now()
     if (hadJoined) {
       this.wasJoined = true
-      this.keptUntil = now + this.kind.emptyWait
+      this.keptUntil = now + this.type.emptyWait
     }
     this.onChange()
     if (this.occupants.size > 0) return
@@ -182,7 +187,7 @@ export class LiveRoom implements MailboxOwner {
     this.onChange()
   }
 
-  addView(link: SeatLink): View {
+  addView(link: SeatLink): StateView {
     return this.store!.addView(link.form ?? "binary", (bytes) => void (this.isAbandoned() || link.state(bytes)))
   }
 
@@ -209,8 +214,8 @@ export class LiveRoom implements MailboxOwner {
     if (!this.isOpen) return
     this.phase = "closing"
     this.onChange()
-    this.endAfter(this.kind.turnTimeout)
-    this.mailbox.start(() => {
+    this.endAfter(this.type.turnTimeout)
+    this.turns.start(() => {
       this.store?.flush()
       for (const occupant of this.occupants) occupant.expel("Closed", message)
       if (this.occupants.size === 0) this.end("Closed", message)
@@ -233,17 +238,17 @@ export class LiveRoom implements MailboxOwner {
 
   /** Asked before anything is sent, since a process may be paused at any point of a turn. */
   isAbandoned(): boolean {
-    this.kind.fence()
+    this.type.fence()
     return this.abandoned
   }
 
   crash(cause: Cause.Cause<unknown>): void {
-    Effect.runForkWith(this.context)(logFailure(`A room of type ${quoted(this.kind.room.name)} crashed`)(cause))
+    Effect.runForkWith(this.context)(logFailure(`A room of type ${quoted(this.type.room.name)} crashed`)(cause))
     this.end("Crashed", "The room crashed")
   }
 
   reportOverdue(what: string): void {
-    const message = `In a room of type ${quoted(this.kind.room.name)}, ${what} took longer than turnTimeout`
+    const message = `In a room of type ${quoted(this.type.room.name)}, ${what} took longer than turnTimeout`
     Effect.runForkWith(this.context)(system(Effect.logError(message)))
   }
 
@@ -251,13 +256,13 @@ export class LiveRoom implements MailboxOwner {
     const occupant = new Occupant(this, link, founder)
     this.occupants.add(occupant)
     this.share.add(link.weight)
-    this.kind.timers.cancel(this.deadline)
+    this.type.timers.cancel(this.deadline)
     this.onChange()
     return occupant
   }
 
   private endAfter(millis: number): void {
-    const { timers } = this.kind
+    const { timers } = this.type
     timers.cancel(this.deadline)
     if (millis !== Infinity) this.deadline = timers.after(millis, () => this.end("Closed", "The room closed"))
   }
@@ -265,7 +270,7 @@ export class LiveRoom implements MailboxOwner {
   private end(reason: "Closed" | "Crashed", message: string): void {
     if (this.phase === "ended") return
     this.phase = "ended"
-    this.kind.timers.cancel(this.deadline)
+    this.type.timers.cancel(this.deadline)
     this.pacer.stop()
     this.onChange()
     const occupants = [...this.occupants]
@@ -276,7 +281,7 @@ export class LiveRoom implements MailboxOwner {
     const close = Effect.suspend(() => Scope.close(this.scope, Exit.void))
     // An interruption would skip the finalizers that follow a slow one.
     const work = Effect.uninterruptible(Effect.catchCause(close, logFailure("A room's finalizer failed")))
-    this.mailbox.stop([...departures, { name: "the finalizers", work }]).addObserver(() => {
+    this.turns.stop([...departures, { name: "the finalizers", work }]).addObserver(() => {
       this.share.close()
       processMemory.stand(-roomWeight)
       Deferred.doneUnsafe(this.ended, Effect.void)

@@ -15,7 +15,7 @@ export interface SeatLink {
   /** The session, while it is on this node and listens, so that a broadcast can share its frames. */
   readonly session: ServerSession | undefined
   /** A place is held. The seat must enter it or leave it. */
-  placed(place: Place): void
+  placed(place: RoomPlace): void
   /** The links of one broadcast get the same `shared`, where the first leaves the bytes for the rest. */
   push(entry: Entry, value: unknown, shared?: { data?: Uint8Array }): Effect.Effect<void>
   ask(entry: Entry, value: unknown, options: CallOptions | undefined): Effect.Effect<unknown, unknown>
@@ -24,7 +24,7 @@ export interface SeatLink {
 }
 
 /** From the seat to the room. Each method sends at once, in order; the Effect it returns only awaits the outcome. */
-export interface Place {
+export interface RoomPlace {
   readonly roomId: string
   readonly settings: object
   /** Runs the admission check and `onJoin`, and sends the snapshot. A failure frees the place. */

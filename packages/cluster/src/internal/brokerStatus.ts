@@ -1,11 +1,11 @@
 // Whether the connection to the broker is up, and calls that fail as soon as it is not.
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import type { BackplaneError } from "../backplane.ts"
-import { failure } from "../failures.ts"
-import { Listeners } from "../listeners.ts"
+import type { BackplaneError } from "./backplane.ts"
+import { failure } from "./failures.ts"
+import { Listeners } from "./listeners.ts"
 
-export class Link {
+export class BrokerStatus {
   isUp = false
   readonly listeners: Listeners<[boolean]>
 

@@ -18,7 +18,7 @@ interface Line {
 }
 
 /** The joins that wait on this node share one hold of the cluster's lock. */
-export class Turns {
+export class JoinLock {
   private readonly node: ClusterNode
   private readonly type: string
   private readonly isAlone: () => boolean

@@ -2,27 +2,27 @@
 import * as Effect from "effect/Effect"
 import type { BackplaneError } from "../backplane.ts"
 import type { NodeRecord } from "../clusterNode.ts"
-import type { NodeListeners, Surroundings } from "./lease.ts"
+import type { NodeListeners, LeaseContext } from "./lease.ts"
 import { decodeRecord, keyOf, nodesPath, retryMillis, type Written } from "./record.ts"
 
-interface Peer {
+interface KnownNode {
   readonly record: NodeRecord
   readonly serial: number
   /** That write was sent before this time, so it gives no lease beyond one lease time later. */
   readonly heardAt: number
 }
 
-export class Peers {
-  private readonly around: Surroundings
+export class Membership {
+  private readonly around: LeaseContext
   private readonly changes: NodeListeners
-  private readonly peers = new Map<string, Peer>()
+  private readonly peers = new Map<string, KnownNode>()
   /** Leases known to have ended, and when, so that a late write or read does not bring one back. */
   private readonly ended = new Map<string, number>()
   private blindSince: number | undefined
   private reconnectedAt = -Infinity
   private listedAt = -Infinity
 
-  constructor(around: Surroundings, changes: NodeListeners) {
+  constructor(around: LeaseContext, changes: NodeListeners) {
     this.around = around
     this.changes = changes
     const { backplane, timers } = around
@@ -64,7 +64,7 @@ export class Peers {
     })
   }
 
-  private verify(peer: Peer): Effect.Effect<void, BackplaneError> {
+  private verify(peer: KnownNode): Effect.Effect<void, BackplaneError> {
     const { backplane, timers, leaseMillis } = this.around
     return Effect.map(backplane.store.get(keyOf(peer.record.node)), (stored) => {
       if (stored !== undefined) this.hear(decodeRecord(stored.value))

@@ -3,18 +3,18 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { CallError } from "../../../../wire/src/Errors.ts"
-import type { Path } from "../backplane.ts"
+import type { BrokerPath } from "../backplane.ts"
 import type { ClusterNode, NodeRecord } from "../clusterNode.ts"
 import { unavailable } from "../failures.ts"
-import { type Envelope, type Message, pack, unpack, unpackEnvelope } from "./messages.ts"
+import { type Envelope, type GroupMessage, pack, unpack, unpackEnvelope } from "./messages.ts"
 
 export type Receive = (envelope: Envelope, body: Uint8Array, reply: (answer: unknown) => void) => void
 
 const maxEndedLeases = 1024
 
-export const inboxOf = (node: string): Path => ["groups", "node", node]
+export const inboxOf = (node: string): BrokerPath => ["groups", "node", node]
 
-export class Peers {
+export class Messenger {
   readonly node: ClusterNode
   /** How long another node has to answer. */
   readonly patience: number
@@ -26,7 +26,7 @@ export class Peers {
   private nextBarrier: Deferred.Deferred<void> | undefined = undefined
   private inBarrier = false
 
-  constructor(node: ClusterNode, fork: Peers["fork"]) {
+  constructor(node: ClusterNode, fork: Messenger["fork"]) {
     this.node = node
     this.fork = fork
     this.patience = Math.min(2000, node.leaseMillis / 2)
@@ -56,12 +56,12 @@ export class Peers {
     else if (this.ended.add(lease).size > maxEndedLeases) this.ended.delete(this.ended.values().next().value!)
   }
 
-  publish(subject: Path, message: Message, body?: Uint8Array): void {
+  publish(subject: BrokerPath, message: GroupMessage, body?: Uint8Array): void {
     const data = this.seal(message, body)
     if (data !== undefined) this.node.backplane.publish(subject, data)
   }
 
-  subscribe(subject: Path, receive: Receive): () => void {
+  subscribe(subject: BrokerPath, receive: Receive): () => void {
     const stop = this.node.backplane.subscribe(subject, ({ data, reply }) => {
       const opened = unpackEnvelope(data)
       if (opened === undefined) return
@@ -80,7 +80,7 @@ export class Peers {
   /** Yields one answer, or none if the node has gone from the broker or from the cluster. */
   ask<A>(
     { node, lease }: NodeRecord,
-    message: Message,
+    message: GroupMessage,
     answer: Schema.Codec<A, unknown>,
     patience = this.patience
   ): Effect.Effect<ReadonlyArray<A>, CallError> {
@@ -103,14 +103,14 @@ export class Peers {
     })
   }
 
-  askAll<A>(message: Message, answer: Schema.Codec<A, unknown>): Effect.Effect<ReadonlyArray<A>, CallError> {
+  askAll<A>(message: GroupMessage, answer: Schema.Codec<A, unknown>): Effect.Effect<ReadonlyArray<A>, CallError> {
     return Effect.suspend(() =>
       this.node.isInTouch() ? this.fromEach((other) => this.ask(other, message, answer)) : Effect.fail(cutOff())
     )
   }
 
   /** The answers that come, without failing for those that do not. */
-  poll<A>(message: Message, answer: Schema.Codec<A, unknown>, patience?: number): Effect.Effect<ReadonlyArray<A>> {
+  poll<A>(message: GroupMessage, answer: Schema.Codec<A, unknown>, patience?: number): Effect.Effect<ReadonlyArray<A>> {
     return this.fromEach((other) => Effect.orElseSucceed(this.ask(other, message, answer, patience), () => []))
   }
 
@@ -143,7 +143,7 @@ export class Peers {
     return Effect.map(all, (answers) => answers.flatMap((answer) => answer))
   }
 
-  private seal(message: Message, body?: Uint8Array): Uint8Array | undefined {
+  private seal(message: GroupMessage, body?: Uint8Array): Uint8Array | undefined {
     const lease = this.node.lease()
     return lease === undefined ? undefined : pack({ node: this.node.hub.node, lease, message } satisfies Envelope, body)
   }

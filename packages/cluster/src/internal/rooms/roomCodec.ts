@@ -1,7 +1,7 @@
 // A type of room as nodes name it, and its values as they cross between them.
 import * as Effect from "effect/Effect"
 import { Broadcast, type Entry, tableOf } from "../../../../core/src/seams.ts"
-import type { Kind, Plan, SeatLink } from "../../../../rooms/src/seams.ts"
+import type { RoomType, RoomPlan, SeatLink } from "../../../../rooms/src/seams.ts"
 import type { CallError } from "../../../../wire/src/Errors.ts"
 import { DataCodec } from "../../../../wire/src/seams.ts"
 import { read, write } from "./failures.ts"
@@ -9,8 +9,8 @@ import type { Applicant, WirePlan } from "./messages.ts"
 
 type Push = Effect.Effect<Broadcast, CallError>
 
-export class RoomType {
-  readonly kind: Kind
+export class RoomCodec {
+  readonly type: RoomType
   /** It holds the version, so that nodes with different versions of a room keep to their own. */
   readonly name: string
   readonly settings: DataCodec
@@ -19,9 +19,9 @@ export class RoomType {
   private lastPush: { readonly entry: Entry; readonly data: Uint8Array; readonly push: Push } | undefined = undefined
   private lastState: Uint8Array | undefined = undefined
 
-  constructor(kind: Kind) {
-    const { name, settings, join, contract } = kind.room
-    this.kind = kind
+  constructor(type: RoomType) {
+    const { name, settings, join, contract } = type.room
+    this.type = type
     this.name = `${name}@${contract.versions.get(name)}`
     this.settings = new DataCodec(settings)
     this.join = new DataCodec(join)
@@ -30,11 +30,11 @@ export class RoomType {
 
   /** `route` has no prefix. */
   serverEntry(route: string): Entry | undefined {
-    return tableOf(this.kind.room.contract.server).get(`${this.kind.room.name}.${route}`)
+    return tableOf(this.type.room.contract.server).get(`${this.type.room.name}.${route}`)
   }
 
   clientEntry(name: string): Entry | undefined {
-    return tableOf(this.kind.room.contract.client).get(name)
+    return tableOf(this.type.room.contract.client).get(name)
   }
 
   /** A broadcast comes as a run of equal pushes, one for each seat. They share one decoding, and their frames. */
@@ -55,11 +55,11 @@ export class RoomType {
     return (this.lastState = data)
   }
 
-  writePlan(plan: Plan): WirePlan {
+  writePlan(plan: RoomPlan): WirePlan {
     return { ...plan, settings: write(this.settings, plan.settings) }
   }
 
-  readPlan(plan: WirePlan): Effect.Effect<Plan, CallError> {
+  readPlan(plan: WirePlan): Effect.Effect<RoomPlan, CallError> {
     return Effect.map(read<object>(this.settings, plan.settings), (settings) => ({ ...plan, settings }))
   }
 

@@ -4,12 +4,12 @@ import { ExtensionPoint } from "../../../../base/src/extensionPoint.ts"
 import { processMemory, weigh } from "../../../../base/src/memory.ts"
 import type { HubState } from "../../../../core/src/seams.ts"
 import { lightWeight, noMemory, roomWeight } from "../room/allowance.ts"
-import type { Kind } from "../room/kind.ts"
-import type { SeatLink } from "../room/link.ts"
-import { LiveRoom, type Plan } from "../room/live.ts"
+import type { RoomType } from "../room/roomType.ts"
+import type { SeatLink } from "../room/seatLink.ts"
+import { LiveRoom, type RoomPlan } from "../room/liveRoom.ts"
 import { roomError } from "../room/messages.ts"
 import { Catalog } from "./catalog.ts"
-import type { Directory, Refusal } from "./directory.ts"
+import type { Directory, JoinRefusal } from "./directory.ts"
 import { LiveLists } from "./liveLists.ts"
 import { inMemory } from "./memory.ts"
 
@@ -39,7 +39,7 @@ export const roomsOf = (hub: HubState): Array<LiveRoom> =>
 
 /** The rooms of one type on this node. A room counts until its scope has closed, unless it was evicted. */
 export class LocalRooms {
-  readonly kind: Kind
+  readonly type: RoomType
   readonly rooms = new Map<string, LiveRoom>()
   readonly catalog = new Catalog()
   readonly liveLists: LiveLists
@@ -52,10 +52,10 @@ export class LocalRooms {
   private readonly types: RoomTypes
   private readonly ownDirectory: Directory
 
-  constructor(kind: Kind, hub: HubState) {
-    this.kind = kind
+  constructor(type: RoomType, hub: HubState) {
+    this.type = type
     this.ownDirectory = inMemory(this)
-    this.liveLists = new LiveLists(kind, (search) => this.directory.list(search))
+    this.liveLists = new LiveLists(type, (search) => this.directory.list(search))
     this.types = hub.part(RoomTypes)
     this.types.served.add(this)
     this.types.cluster.current?.typesChanged(this.types.served)
@@ -67,22 +67,22 @@ export class LocalRooms {
 
   /** Whether `create` would find a slot, be it that of a lingering room. */
   get hasSpace(): boolean {
-    return !this.isFull || (this.lingering.size > 0 && this.evicted.size < this.kind.maxRooms)
+    return !this.isFull || (this.lingering.size > 0 && this.evicted.size < this.type.maxRooms)
   }
 
   private get isFull(): boolean {
-    return this.rooms.size - this.evicted.size >= this.kind.maxRooms || !processMemory.canStand(roomWeight + headroom)
+    return this.rooms.size - this.evicted.size >= this.type.maxRooms || !processMemory.canStand(roomWeight + headroom)
   }
 
-  create(plan: Plan, founders: ReadonlyArray<SeatLink>): Effect.Effect<string, Refusal> {
-    return Effect.suspend((): Effect.Effect<string, Refusal> => {
+  create(plan: RoomPlan, founders: ReadonlyArray<SeatLink>): Effect.Effect<string, JoinRefusal> {
+    return Effect.suspend((): Effect.Effect<string, JoinRefusal> => {
       if (!this.types.served.has(this)) return Effect.fail(roomError("Closed"))
       if (!this.hasSpace) return Effect.fail(roomError("TooManyRooms"))
       // The catalog has a public room's settings a second time, as text.
       const weight = weigh(plan.settings) * (plan.private ? 1 : 2)
       const weights = [weight, ...founders.map((founder) => founder.weight)]
       const heavy = weights.filter((each) => each > lightWeight).reduce((sum, each) => sum + each, 0)
-      if (!this.kind.allowance.admits(heavy)) return Effect.fail(noMemory())
+      if (!this.type.allowance.admits(heavy)) return Effect.fail(noMemory())
       if (this.isFull) this.evict()
       const room = this.add(plan, weight)
       room.open(founders)
@@ -91,9 +91,9 @@ export class LocalRooms {
     })
   }
 
-  reserve(id: string, seat: SeatLink): Effect.Effect<void, Refusal> {
-    return Effect.suspend((): Effect.Effect<void, Refusal> => {
-      if (!this.kind.allowance.admits(seat.weight)) return Effect.fail(noMemory())
+  reserve(id: string, seat: SeatLink): Effect.Effect<void, JoinRefusal> {
+    return Effect.suspend((): Effect.Effect<void, JoinRefusal> => {
+      if (!this.type.allowance.admits(seat.weight)) return Effect.fail(noMemory())
       const room = this.rooms.get(id)
       const error = room === undefined ? roomError("NotFound") : room.reserve(seat)
       return error === undefined ? Effect.void : Effect.fail(error)
@@ -107,22 +107,22 @@ export class LocalRooms {
       const rooms = [...this.rooms.values()]
       for (const room of rooms) room.shutDown()
       this.types.cluster.current?.typesChanged(this.types.served)
-      const { timers, turnTimeout } = this.kind
+      const { timers, turnTimeout } = this.type
       const ended = Effect.forEach(rooms, (room) => Deferred.await(room.ended))
       return Effect.map(timers.within(turnTimeout, ended), () => timers.stop())
     })
   }
 
   // Apart from `create`, whose founders these closures would keep for as long as the room lasts.
-  private add(plan: Plan, weight: number): LiveRoom {
+  private add(plan: RoomPlan, weight: number): LiveRoom {
     const node = this.types.cluster.current?.nodeId
-    const room: LiveRoom = new LiveRoom(this.kind, plan, weight, node, () => this.announce(room))
+    const room: LiveRoom = new LiveRoom(this.type, plan, weight, node, () => this.announce(room))
     this.rooms.set(room.id, room)
     const forget = () => {
       this.rooms.delete(room.id)
       this.evicted.delete(room)
     }
-    Effect.runForkWith(this.kind.context)(Effect.map(Deferred.await(room.ended), forget))
+    Effect.runForkWith(this.type.context)(Effect.map(Deferred.await(room.ended), forget))
     return room
   }
 

@@ -9,11 +9,11 @@ import type * as Room from "../../Room.ts"
 import type { Behavior, Instance } from "./api.ts"
 import type { Options, QueueOptions } from "./options.ts"
 import { Allowance } from "./allowance.ts"
-import type { SeatLink } from "./link.ts"
+import type { SeatLink } from "./seatLink.ts"
 import { Mistakes } from "./mistakes.ts"
 import { framer } from "./stateMessages.ts"
 
-export type Setup = (room: Instance<Room.Any>) => Effect.Effect<Behavior<Room.Any>, unknown, Scope.Scope>
+export type RoomSetup = (room: Instance<Room.Any>) => Effect.Effect<Behavior<Room.Any>, unknown, Scope.Scope>
 
 export const atLeast = (least: number, name: string, value: number): number => {
   if (!(value >= least)) throw new RangeError(`${name} must be at least ${least}, not ${value}`)
@@ -32,10 +32,10 @@ const queueRules = (options: Partial<QueueOptions<Room.Any>> = {}) => ({
 })
 
 /** What all rooms of one type share on a node. Throws a RangeError for an option that makes no sense. */
-export const makeKind = (
+export const makeRoomType = (
   room: Room.Any,
   options: Options<Room.Any>,
-  setup: Setup,
+  setup: RoomSetup,
   context: Context.Context<never>,
   hub: HubState,
   fence: () => void
@@ -75,4 +75,4 @@ export const makeKind = (
   }
 }
 
-export type Kind = ReturnType<typeof makeKind>
+export type RoomType = ReturnType<typeof makeRoomType>
