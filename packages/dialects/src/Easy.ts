@@ -4,7 +4,7 @@ import type * as Layer from "effect/Layer"
 import * as Protocol from "../../core/src/Protocol.ts"
 import { Disconnected } from "../../wire/src/Errors.ts"
 import { checkIds, type Header, makeCodec } from "./internal/numeric.ts"
-import { type ByteOrder, readUnsigned, writeInteger } from "./internal/numericBytes.ts"
+import { type ByteOrder, readUnsigned, writeInteger } from "../../wire/src/seams.ts"
 
 /** The options of easy's wire. */
 export interface Options {

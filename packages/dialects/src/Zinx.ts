@@ -5,7 +5,7 @@ import type * as Layer from "effect/Layer"
 import * as Protocol from "../../core/src/Protocol.ts"
 import type { Address, Peer } from "../../core/src/Transport.ts"
 import { checkIds, frameOf, type Header, makeCodec } from "./internal/numeric.ts"
-import { readUnsigned, writeInteger } from "./internal/numericBytes.ts"
+import { readUnsigned, writeInteger } from "../../wire/src/seams.ts"
 
 /** The options of Zinx's wire. */
 export interface Options {

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import type * as Layer from "effect/Layer"
 import * as Protocol from "../../core/src/Protocol.ts"
 import { checkIds, type Header, makeCodec } from "./internal/numeric.ts"
-import { readUnsigned, writeInteger } from "./internal/numericBytes.ts"
+import { readUnsigned, writeInteger } from "../../wire/src/seams.ts"
 
 const ids = { wire: "znet", least: -(2 ** 15), most: 2 ** 15 - 1 }
 

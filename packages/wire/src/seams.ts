@@ -5,6 +5,7 @@ export { BadData, DataCodec, encodedOnce, formatOf } from "./internal/dataCodec.
 export { disconnectReasons } from "./internal/disconnectReasons.ts"
 export { callFailed, decodeFailure, encodeFailure, type Failure, internalFailure } from "./internal/failureCodec.ts"
 export { Framer, type Framing, tooLarge } from "./internal/framer.ts"
+export { type ByteOrder, readUnsigned, writeInteger } from "./internal/integers.ts"
 export { tooDeep } from "./internal/jsonBounds.ts"
 export { encodeInto } from "./internal/jsonEnvelope.ts"
 export * as MessagePack from "./internal/messagePack.ts"

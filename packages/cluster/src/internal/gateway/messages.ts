@@ -2,7 +2,7 @@
 import * as Schema from "effect/Schema"
 import { empty } from "../../../../base/src/bytes.ts"
 import type * as Contract from "../../../../core/src/Contract.ts"
-import { binaryCodec, builtIn } from "../../../../core/src/seams.ts"
+import { binaryCodec, builtIn, type ServerSession } from "../../../../core/src/seams.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 import { json } from "../../../../wire/src/Format.ts"
 import * as Route from "../../../../wire/src/Route.ts"
@@ -69,10 +69,7 @@ export class Principals {
     this.codec = principal && new DataCodec(principal)
   }
 
-  write(session: {
-    readonly principal: unknown
-    readonly userId: string | undefined
-  }): ForwardedIdentity | Disconnected {
+  write(session: ServerSession): ForwardedIdentity | Disconnected {
     const principal = this.codec?.encode(session.principal, json) ?? empty
     return principal instanceof BadData ? unfit(principal) : { principal, userId: session.userId }
   }

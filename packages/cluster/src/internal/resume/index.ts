@@ -10,10 +10,12 @@ import { untilClosed } from "../listeners.ts"
 import { dialTunnel, listenTunnels } from "../tunnel/index.ts"
 
 const Headers = Schema.Record(Schema.String, Schema.Union([Schema.String, Schema.Array(Schema.String)]))
-const Client = Schema.Struct({ ...peerFields, headers: Schema.optional(Headers) })
+const RelayedPeer = Schema.Struct({ ...peerFields, headers: Schema.optional(Headers) })
 
 /** Asks a node whether it would honour a claim and, with the `peer`, opens the tunnel for it. */
-const readInquiry = jsonReader(Schema.Struct({ contract: Schema.String, claim: Claim, peer: Schema.optional(Client) }))
+const readInquiry = jsonReader(
+  Schema.Struct({ contract: Schema.String, claim: Claim, peer: Schema.optional(RelayedPeer) })
+)
 
 const inquiries = (owner: string) => ["resume", "ask", owner]
 const tunnels = (owner: string) => ["resume", "relay", owner]

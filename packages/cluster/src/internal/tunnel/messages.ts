@@ -1,6 +1,7 @@
 // What goes between the two ends of a tunnel: an opening in JSON, then messages with a fixed header.
 import * as Schema from "effect/Schema"
 import { sizeOf, view } from "../../../../base/src/bytes.ts"
+import { readUnsigned, writeInteger } from "../../../../wire/src/seams.ts"
 import { headedReader } from "../json.ts"
 
 /** A kind that is not known takes its number, and is skipped. */
@@ -8,16 +9,6 @@ export const TunnelOp = { Data: 0, Credit: 1, End: 2, Reset: 3, Probe: 4, Answer
 
 /** The kind in one byte, then the receiver's id for the tunnel and the message's number, in four each. */
 export const headerSize = 9
-
-const put = (bytes: Uint8Array, at: number, value: number): void => {
-  bytes[at] = value >>> 24
-  bytes[at + 1] = value >>> 16
-  bytes[at + 2] = value >>> 8
-  bytes[at + 3] = value
-}
-
-const get = (bytes: Uint8Array, at: number): number =>
-  ((bytes[at]! << 24) | (bytes[at + 1]! << 16) | (bytes[at + 2]! << 8) | bytes[at + 3]!) >>> 0
 
 /** A message whose header is still to be stamped. */
 export const message = (kind: number, parts: ReadonlyArray<Uint8Array> = []): Uint8Array => {
@@ -33,19 +24,19 @@ export const message = (kind: number, parts: ReadonlyArray<Uint8Array> = []): Ui
 
 export const credit = (amount: number): Uint8Array => {
   const bytes = message(TunnelOp.Credit, [new Uint8Array(4)])
-  put(bytes, headerSize, amount)
+  writeInteger(bytes, headerSize, 4, amount)
   return bytes
 }
 
 export const stamp = (bytes: Uint8Array, id: number, number: number): Uint8Array => {
-  put(bytes, 1, id)
-  put(bytes, 5, number)
+  writeInteger(bytes, 1, 4, id)
+  writeInteger(bytes, 5, 4, number)
   return bytes
 }
 
-export const idOf = (bytes: Uint8Array): number => get(bytes, 1)
-export const numberOf = (bytes: Uint8Array): number => get(bytes, 5)
-export const creditOf = (bytes: Uint8Array): number => get(bytes, headerSize)
+export const idOf = (bytes: Uint8Array): number => readUnsigned(bytes, 1, 4)
+export const numberOf = (bytes: Uint8Array): number => readUnsigned(bytes, 5, 4)
+export const creditOf = (bytes: Uint8Array): number => readUnsigned(bytes, headerSize, 4)
 export const bodyOf = (bytes: Uint8Array): Uint8Array => view(bytes, headerSize, bytes.length)
 
 const TunnelEnd = Schema.Struct({ node: Schema.String, lease: Schema.String, id: Schema.Int })

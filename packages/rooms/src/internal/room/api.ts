@@ -53,7 +53,7 @@ export interface Timer {
   readonly cancel: Effect.Effect<void>
 }
 
-export type Work = Effect.Effect<unknown, never, Scope.Scope>
+export type RoomWork = Effect.Effect<unknown, never, Scope.Scope>
 
 /** A running room, as its own code sees it. */
 export interface Instance<R extends Room.Any> {
@@ -79,19 +79,19 @@ export interface Instance<R extends Room.Any> {
   /** Runs a fixed step without drift. After a stall it runs at most `maxCatchUp` steps (5), and skips the rest. */
   tick(
     interval: Duration.Input,
-    step: (step: Step) => Work,
+    step: (step: Step) => RoomWork,
     options?: { readonly maxCatchUp?: number }
   ): Effect.Effect<Timer>
   /** Runs once, after a delay. */
-  after(delay: Duration.Input, work: Work): Effect.Effect<Timer>
+  after(delay: Duration.Input, work: RoomWork): Effect.Effect<Timer>
   /** Runs at each interval: at most `times` times, and until `while` is false. */
   every(
     interval: Duration.Input,
-    work: Work,
+    work: RoomWork,
     options?: { readonly times?: number; readonly while?: () => boolean }
   ): Effect.Effect<Timer>
   /** Runs once, after the first turn that leaves the condition true. */
-  when(condition: () => boolean, work: Work): Effect.Effect<Timer>
+  when(condition: () => boolean, work: RoomWork): Effect.Effect<Timer>
   /** Gives up the turn while slow work runs, and goes on in a new turn. The room may have changed by then. */
   outside<A, E, Services>(work: Effect.Effect<A, E, Services>): Effect.Effect<A, E, Services>
   /** Starts work beside the room, which ends with it. A defect in it crashes the room. */
@@ -112,10 +112,10 @@ export type Handlers<R extends Room.Any> = {
 export type Behavior<R extends Room.Any> = {
   /** Refuses a guest by failing. Its seat is held meanwhile. */
   readonly admit?: (guest: Guest<R>) => Effect.Effect<unknown, Room.JoinError<R> | CallFailure, Scope.Scope>
-  readonly onJoin?: (member: Member<R>, join: Room.Join<R>) => Work
+  readonly onJoin?: (member: Member<R>, join: Room.Join<R>) => RoomWork
   /** Runs once for each `onJoin` that finished, however the member or the room ends. */
-  readonly onLeave?: (member: Member<R>, why: LeaveReason) => Work
+  readonly onLeave?: (member: Member<R>, why: LeaveReason) => RoomWork
   /** The member lost its connection, and keeps its seat while its session waits for a resume. */
-  readonly onCut?: (member: Member<R>) => Work
-  readonly onResume?: (member: Member<R>) => Work
+  readonly onCut?: (member: Member<R>) => RoomWork
+  readonly onResume?: (member: Member<R>) => RoomWork
 } & ([keyof R["server"]] extends [never] ? { readonly handlers?: Handlers<R> } : { readonly handlers: Handlers<R> })

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import { expectEffect } from "../../../../base/src/returned.ts"
 import type * as Room from "../../Room.ts"
-import type { Instance, Timer, Work } from "./api.ts"
+import type { Instance, Timer, RoomWork } from "./api.ts"
 import { expectValue, notWork } from "./expect.ts"
 import { atLeast, millisOf } from "./roomType.ts"
 import type { LiveRoom } from "./liveRoom.ts"
@@ -12,18 +12,18 @@ interface TimerControl {
   readonly isActive: () => boolean
   readonly stop: () => void
   /** Takes a turn, and runs the work unless the timer has stopped by then. */
-  readonly fire: (work: Work) => Work
+  readonly fire: (work: RoomWork) => RoomWork
 }
 
 // A system timer may wake a millisecond early, and a Schedule reads a clock of whole milliseconds.
 const earlyMillis = 2
 
-const timer = (room: LiveRoom, body: (control: TimerControl) => Work): Effect.Effect<Timer> =>
+const timer = (room: LiveRoom, body: (control: TimerControl) => RoomWork): Effect.Effect<Timer> =>
   Effect.sync(() => {
     let stopped = false
     let running = false
     const isActive = () => !stopped && room.isOpen
-    const fire = (work: Work) =>
+    const fire = (work: RoomWork) =>
       room.turns.turn(
         Effect.suspend(() => {
           if (!isActive()) return Effect.void
@@ -40,7 +40,7 @@ const timer = (room: LiveRoom, body: (control: TimerControl) => Work): Effect.Ef
     }
   })
 
-const repeat = (millis: number, { fire, isActive }: TimerControl, work: Work): Work =>
+const repeat = (millis: number, { fire, isActive }: TimerControl, work: RoomWork): RoomWork =>
   Effect.schedule(fire(work), Schedule.while(Schedule.fixed(millis), isActive))
 
 export const roomTimers = (room: LiveRoom): Pick<Instance<Room.Any>, "tick" | "after" | "every" | "when"> => ({

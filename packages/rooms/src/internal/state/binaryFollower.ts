@@ -1,7 +1,7 @@
 // Follows the binary form, with a table from the server's node ids to the parts of the mirror.
 import { MessagePack } from "../../../../wire/src/seams.ts"
 import { type Follower, type Layout, snapshotBit, version } from "./format.ts"
-import { type Key, type Plain, put, shallowCopy } from "./plain.ts"
+import { type SlotKey, type Plain, put, shallowCopy } from "./plain.ts"
 import { type ContainerPlan, type FieldPlan, maxDepth, type ReadPlan, planOf } from "./plan.ts"
 import { Reader } from "./reader.ts"
 import type { ContainerShape } from "./shape.ts"
@@ -11,11 +11,11 @@ interface Part {
   readonly plan: ContainerPlan
   /** Absent for the root, and for a field that the client's Schema lacks. */
   readonly parent: Part | undefined
-  key: Key
+  key: SlotKey
   value: Plain
   /** The message that made `value`, and alone may change it. */
   turn: number
-  children: Map<Key, Part> | undefined
+  children: Map<SlotKey, Part> | undefined
   items: Array<Part> | undefined
 }
 
@@ -50,7 +50,7 @@ export class BinaryFollower implements Follower {
     this.root = this.readPart(reader, plan as ContainerPlan, undefined, 0)
   }
 
-  private readPart(reader: Reader, plan: ContainerPlan, parent: Part | undefined, key: Key): Part {
+  private readPart(reader: Reader, plan: ContainerPlan, parent: Part | undefined, key: SlotKey): Part {
     const id = reader.varint()
     const value = (plan.kind === "array" ? [] : {}) as Plain
     const part: Part = { id, plan, parent, key, value, turn: this.turn, children: undefined, items: undefined }

@@ -4,8 +4,8 @@ import { MessagePack } from "../../../../wire/src/seams.ts"
 import { type Layout, snapshotBit, version } from "./format.ts"
 import type { Gate } from "./gate.ts"
 import type { Packed } from "./leaf.ts"
-import type { Node, Value } from "./node.ts"
-import type { Key } from "./plain.ts"
+import type { Node, SlotValue } from "./node.ts"
+import type { SlotKey } from "./plain.ts"
 import { isLeaf, mayBeAbsent, type StateShape } from "./shape.ts"
 import { type Mail, StateOutput, type StateView } from "./view.ts"
 import { Writer } from "./writer.ts"
@@ -17,7 +17,7 @@ const layoutOf = (shape: StateShape): Layout => {
   return { struct: shape.fields.map((field) => [field.name, layoutOf(field.shape), mayBeAbsent(field) ? 1 : 0]) }
 }
 
-const writeValue = (out: Writer, shape: StateShape, value: Value, view: StateView | undefined): void => {
+const writeValue = (out: Writer, shape: StateShape, value: SlotValue, view: StateView | undefined): void => {
   switch (shape.kind) {
     case "float32":
       return out.float32(value as number)
@@ -37,7 +37,13 @@ const writeValue = (out: Writer, shape: StateShape, value: Value, view: StateVie
 }
 
 /** A field's or entry's value, after a byte for its presence where it may be absent. */
-const writeSlot = (out: Writer, node: Node, slot: Key, value: Value | undefined, view: StateView | undefined): void => {
+const writeSlot = (
+  out: Writer,
+  node: Node,
+  slot: SlotKey,
+  value: SlotValue | undefined,
+  view: StateView | undefined
+): void => {
   const { shape } = node
   if (shape.kind === "record") out.text(slot as string)
   if (shape.kind !== "struct" || mayBeAbsent(shape.fields[slot as number]!)) out.byte(value === undefined ? 0 : 1)

@@ -3,17 +3,17 @@ import { handleOf, nodeOf } from "./handle.ts"
 import { Packed } from "./leaf.ts"
 import { List, type ListRun } from "./list.ts"
 import type { Copy } from "./moves.ts"
-import { Node, type Value } from "./node.ts"
-import { isObject, type Key, own } from "./plain.ts"
+import { Node, type SlotValue } from "./node.ts"
+import { isObject, type SlotKey, own } from "./plain.ts"
 import { isAlike, isLeaf, type StateShape } from "./shape.ts"
 import type { Tree } from "./tree.ts"
 
-const noteRun = (item: Value, run: ListRun<Value>): void => {
+const noteRun = (item: SlotValue, run: ListRun<SlotValue>): void => {
   if (item instanceof Node) item.run = run
 }
 
 /** `copies` gathers the outermost parts of this tree that were copied. */
-export const build = (tree: Tree, shape: StateShape, given: unknown, copies: Array<Copy> | undefined): Value => {
+export const build = (tree: Tree, shape: StateShape, given: unknown, copies: Array<Copy> | undefined): SlotValue => {
   if (isLeaf(shape)) return shape.store(given)
   if (!isObject(given) || Array.isArray(given) !== (shape.kind === "array") || given instanceof Map) {
     throw new TypeError(shape.kind === "array" ? "Expected an array" : "Expected an object")
@@ -35,7 +35,12 @@ export const build = (tree: Tree, shape: StateShape, given: unknown, copies: Arr
 }
 
 /** Builds the value for one slot, and names the slot if it is refused. */
-export const buildAt = (node: Node, slot: Key, given: unknown, copies: Array<Copy> | undefined): Value | undefined => {
+export const buildAt = (
+  node: Node,
+  slot: SlotKey,
+  given: unknown,
+  copies: Array<Copy> | undefined
+): SlotValue | undefined => {
   const { shape } = node
   if (given === undefined && shape.kind === "struct" && shape.fields[slot as number]!.isOptional) return undefined
   try {
@@ -54,8 +59,8 @@ export const buildItems = (
   start: number,
   given: ReadonlyArray<unknown>,
   copies: Array<Copy> | undefined
-): Array<Value> => {
-  const items: Array<Value> = []
+): Array<SlotValue> => {
+  const items: Array<SlotValue> = []
   for (let i = 0, { length } = given; i < length; i++) {
     const item = buildAt(node, start + i, given[i], copies)!
     if (item instanceof Node) item.parent = node
@@ -64,13 +69,13 @@ export const buildItems = (
   return items
 }
 
-export const refusal = (name: Key, error: unknown): TypeError =>
+export const refusal = (name: SlotKey, error: unknown): TypeError =>
   new TypeError(`${JSON.stringify(name)}: ${error instanceof Error ? error.message : String(error)}`)
 
 const sizeOf = (node: Node): number => node.entries?.size ?? node.items!.length
 
 /** Whether two values of one shape hold the same data. */
-export const isSame = (old: Value | undefined, next: Value | undefined): boolean => {
+export const isSame = (old: SlotValue | undefined, next: SlotValue | undefined): boolean => {
   if (old instanceof Packed && next instanceof Packed) return old.text === next.text
   if (!(old instanceof Node && next instanceof Node)) return Object.is(old, next)
   if (old.shape.kind === "struct") return old.fields.every((field, i) => isSame(field, next.fields[i]))

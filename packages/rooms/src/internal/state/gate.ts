@@ -1,5 +1,5 @@
 import type { Node } from "./node.ts"
-import type { Key } from "./plain.ts"
+import type { SlotKey } from "./plain.ts"
 import type { StateView } from "./view.ts"
 
 let count = 0
@@ -8,7 +8,7 @@ let count = 0
 export class Gate {
   readonly serial = count++
   readonly node: Node
-  readonly slot: Key
+  readonly slot: SlotKey
   /** The views that show the slot. */
   readonly wanted = new Set<StateView>()
   /** The views that were sent its value. One of them holds it only while it sees the gates above, too. */
@@ -20,7 +20,7 @@ export class Gate {
   isQueued = false
   isReplaced = false
 
-  constructor(node: Node, slot: Key) {
+  constructor(node: Node, slot: SlotKey) {
     this.node = node
     this.slot = slot
   }

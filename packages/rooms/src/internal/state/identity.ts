@@ -1,10 +1,10 @@
 // A part's identity is its handle and its grants. Here it passes between two nodes that hold the same data.
-import { Node, type Value } from "./node.ts"
-import type { Key } from "./plain.ts"
+import { Node, type SlotValue } from "./node.ts"
+import type { SlotKey } from "./plain.ts"
 import { Table } from "./table.ts"
 import type { StateView } from "./view.ts"
 
-type Grant = readonly [name: Key, view: StateView, isShown: boolean]
+type Grant = readonly [name: SlotKey, view: StateView, isShown: boolean]
 
 const takeGrants = (node: Node): Array<Grant> => {
   const grants: Array<Grant> = []
@@ -44,8 +44,8 @@ export const merge = (from: Node, to: Node): void => {
   if (from.gates !== undefined) giveGrants(to, takeGrants(from))
 }
 
-const reorder = (entries: Table<string, Value>, keys: Array<string>) => {
-  const ordered = new Table<string, Value>()
+const reorder = (entries: Table<string, SlotValue>, keys: Array<string>) => {
+  const ordered = new Table<string, SlotValue>()
   for (const key of keys) ordered.set(key, entries.get(key)!)
   return ordered
 }

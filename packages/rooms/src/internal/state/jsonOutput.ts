@@ -2,29 +2,36 @@
 import { encodeText } from "../../../../base/src/bytes.ts"
 import type { Gate } from "./gate.ts"
 import { Packed } from "./leaf.ts"
-import { Node, type Value } from "./node.ts"
-import type { Key } from "./plain.ts"
+import { Node, type SlotValue } from "./node.ts"
+import type { SlotKey } from "./plain.ts"
 import { type Mail, StateOutput, type StateView } from "./view.ts"
 
-const textOf = (value: Value, view: StateView | undefined): string => {
+const textOf = (value: SlotValue, view: StateView | undefined): string => {
   if (value instanceof Packed) return value.text
   // As Schema's JSON codec spells NaN and the infinities.
   if (typeof value === "number" && !Number.isFinite(value)) return `"${value}"`
   if (!(value instanceof Node)) return JSON.stringify(value)
   const members: Array<string> = []
-  const add = (item: Value, slot: Key) => members.push(`${JSON.stringify(value.nameAt(slot))}:${textOf(item, view)}`)
+  const add = (item: SlotValue, slot: SlotKey) =>
+    members.push(`${JSON.stringify(value.nameAt(slot))}:${textOf(item, view)}`)
   if (value.shape.kind === "array") value.forEach((item) => members.push(textOf(item, view)))
   else if (value.shape.kind === "record") for (const key of value.keysFor(view)) add(value.get(key)!, key)
   else value.forEach((item, slot) => value.admits(slot, view) && add(item, slot))
   return value.shape.kind === "array" ? `[${members.join()}]` : `{${members.join()}}`
 }
 
-const pathOf = (node: Node, slot: Key): string => {
+const pathOf = (node: Node, slot: SlotKey): string => {
   const token = String(node.nameAt(slot)).replaceAll("~", "~0").replaceAll("/", "~1")
   return `${node.parent === undefined ? "" : pathOf(node.parent, node.run?.indexOf(node) ?? node.slot)}/${token}`
 }
 
-const operation = (node: Node, slot: Key, existed: boolean, value: Value | undefined, view?: StateView): string => {
+const operation = (
+  node: Node,
+  slot: SlotKey,
+  existed: boolean,
+  value: SlotValue | undefined,
+  view?: StateView
+): string => {
   const path = JSON.stringify(pathOf(node, slot))
   if (value === undefined) return `{"op":"remove","path":${path}}`
   return `{"op":"${existed ? "replace" : "add"}","path":${path},"value":${textOf(value, view)}}`

@@ -1,7 +1,7 @@
 // Every assignment copies. It turns out to be a move if the original is out of the state, or leaves it straight after.
 import type { Handle } from "./handle.ts"
 import { inStep, merge } from "./identity.ts"
-import { Node, type Value } from "./node.ts"
+import { Node, type SlotValue } from "./node.ts"
 
 export type Copy = readonly [original: Handle, copy: Handle]
 
@@ -18,7 +18,7 @@ export class Moves {
   }
 
   /** Follows a change of `node` that took `removed` out of it and put `made` in. */
-  settle(node: Node, removed: ReadonlyArray<Value | undefined>, made: ReadonlyArray<Copy>): void {
+  settle(node: Node, removed: ReadonlyArray<SlotValue | undefined>, made: ReadonlyArray<Copy>): void {
     if (made.length === 0 && !this.isWaiting) return this.forget()
     for (let above: Node | undefined = node; above !== undefined; above = above.parent) {
       if (above.handle === undefined) continue
@@ -30,7 +30,7 @@ export class Moves {
       this.copiesOf(original).push(copy)
     }
     let isMoving = made.length > 0
-    const leave = (value: Value | undefined): void => {
+    const leave = (value: SlotValue | undefined): void => {
       if (!(value instanceof Node)) return
       if (value.handle !== undefined && this.moveToCopy(value.handle)) isMoving = true
       else value.forEach(leave)

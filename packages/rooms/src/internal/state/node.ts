@@ -2,13 +2,13 @@ import { Gate } from "./gate.ts"
 import type { Handle } from "./handle.ts"
 import type { LeafValue } from "./leaf.ts"
 import type { Edit, List, ListRun } from "./list.ts"
-import type { Key } from "./plain.ts"
+import type { SlotKey } from "./plain.ts"
 import type { ContainerShape, StateShape } from "./shape.ts"
 import { Table } from "./table.ts"
 import type { Tree } from "./tree.ts"
 import type { StateView } from "./view.ts"
 
-export type Value = LeafValue | Node
+export type SlotValue = LeafValue | Node
 
 /** How many of a Struct's fields fit in a node's mask. */
 export const maskSize = 30
@@ -18,28 +18,28 @@ export class Node {
   readonly tree: Tree
   readonly shape: ContainerShape
   /** A Struct's fields. */
-  readonly fields: Array<Value | undefined> = []
+  readonly fields: Array<SlotValue | undefined> = []
   /** A Record's entries. */
-  entries: Table<string, Value> | undefined
+  entries: Table<string, SlotValue> | undefined
   /** An Array's items. */
-  items: List<Value> | undefined
+  items: List<SlotValue> | undefined
   /** Made when the node is first read. */
   handle: Handle | undefined
   parent: Node | undefined
   /** Its slot in a Struct or Record. An index would change with each `shift`, so in an Array it knows its run. */
-  slot: Key = 0
-  run: ListRun<Value> | undefined
+  slot: SlotKey = 0
+  run: ListRun<SlotValue> | undefined
   /** Negative until a flush finds the node in the state, and for good once it has left. */
   id = -1
   depth = 0
   /** The nearest hidden slot above. */
   gate: Gate | undefined
-  gates: Map<Key, Gate> | undefined
+  gates: Map<SlotKey, Gate> | undefined
   isDirty = false
   /** The changed fields that are never absent. */
   mask = 0
   /** The other changed slots, each with whether it had a value at the last flush. */
-  changed: Table<Key, boolean> | undefined
+  changed: Table<SlotKey, boolean> | undefined
   edits: Array<Edit> | undefined
 
   constructor(tree: Tree, shape: ContainerShape) {
@@ -48,13 +48,13 @@ export class Node {
     this.entries = shape.kind === "record" ? new Table() : undefined
   }
 
-  get(slot: Key): Value | undefined {
+  get(slot: SlotKey): SlotValue | undefined {
     if (this.items !== undefined) return this.items.get(slot as number)
     return this.entries === undefined ? this.fields[slot as number] : this.entries.get(slot as string)
   }
 
   /** Stores a field or an entry, and records no change. */
-  place(slot: Key, value: Value | undefined): void {
+  place(slot: SlotKey, value: SlotValue | undefined): void {
     if (this.entries === undefined) this.fields[slot as number] = value
     else if (value === undefined) this.entries.delete(slot as string)
     else this.entries.set(slot as string, value)
@@ -64,25 +64,25 @@ export class Node {
     }
   }
 
-  forEach(visit: (value: Value, slot: Key) => void): void {
+  forEach(visit: (value: SlotValue, slot: SlotKey) => void): void {
     if (this.entries !== undefined) this.entries.forEach(visit)
     else if (this.items !== undefined) this.items.forEach(visit)
     else this.fields.forEach((value, slot) => value !== undefined && visit(value, slot))
   }
 
-  shapeAt(slot: Key): StateShape {
+  shapeAt(slot: SlotKey): StateShape {
     return this.shape.kind === "struct" ? this.shape.fields[slot as number]!.shape : this.shape.item
   }
 
-  nameAt(slot: Key): Key {
+  nameAt(slot: SlotKey): SlotKey {
     return this.shape.kind === "struct" ? this.shape.fields[slot as number]!.name : slot
   }
 
-  slotOf(name: Key): Key | undefined {
+  slotOf(name: SlotKey): SlotKey | undefined {
     return this.shape.kind === "struct" ? this.shape.indexes.get(name as string) : name
   }
 
-  isHidden(slot: Key): boolean {
+  isHidden(slot: SlotKey): boolean {
     const { shape } = this
     return shape.kind === "struct"
       ? shape.fields[slot as number]!.isHidden
@@ -90,7 +90,7 @@ export class Node {
   }
 
   /** Whether a whole value encoded for `view`, or for everyone, includes the slot. */
-  admits(slot: Key, view: StateView | undefined): boolean {
+  admits(slot: SlotKey, view: StateView | undefined): boolean {
     return !this.isHidden(slot) || this.gates?.get(slot)?.admit(view) === true
   }
 
@@ -106,7 +106,7 @@ export class Node {
       .map(({ slot }) => slot as string)
   }
 
-  gateAt(slot: Key): Gate {
+  gateAt(slot: SlotKey): Gate {
     let gate = this.gates?.get(slot)
     if (gate === undefined) (this.gates ??= new Map()).set(slot, (gate = new Gate(this, slot)))
     return gate

@@ -1,6 +1,6 @@
 // The plain-looking objects and arrays through which the server changes its nodes.
 import { type Handle, handleKey, handleOf, nodeOf } from "./handle.ts"
-import { Node, type Value } from "./node.ts"
+import { Node, type SlotValue } from "./node.ts"
 import type { StructShape } from "./shape.ts"
 
 const refuse = (what: string): never => {
@@ -205,7 +205,7 @@ const proxyOf = (handle: Handle): unknown => {
 }
 
 /** A value as the server's code sees it. */
-export const exposedOf = (value: Value | undefined): unknown => {
+export const exposedOf = (value: SlotValue | undefined): unknown => {
   if (typeof value !== "object") return value
   if (!(value instanceof Node)) return value.exposed
   const handle = handleOf(value)

@@ -5,13 +5,13 @@ import { nodeOf } from "./handle.ts"
 import { exchange, inStep } from "./identity.ts"
 import type { Leaf } from "./leaf.ts"
 import { type Copy, Moves } from "./moves.ts"
-import { maskSize, Node, type Value } from "./node.ts"
-import type { Key } from "./plain.ts"
+import { maskSize, Node, type SlotValue } from "./node.ts"
+import type { SlotKey } from "./plain.ts"
 import type { ContainerShape, StateField } from "./shape.ts"
 import { Table } from "./table.ts"
 import type { StateView } from "./view.ts"
 
-const isItself = (old: Value | undefined, given: unknown) => old instanceof Node && old === nodeOf(given)
+const isItself = (old: SlotValue | undefined, given: unknown) => old instanceof Node && old === nodeOf(given)
 
 export class Tree {
   readonly root: Node
@@ -61,7 +61,7 @@ export class Tree {
     this.touch(node)
   }
 
-  set(node: Node, slot: Key, given: unknown): void {
+  set(node: Node, slot: SlotKey, given: unknown): void {
     const old = node.get(slot)
     if (isItself(old, given)) return
     const copies: Array<Copy> = []
@@ -70,7 +70,7 @@ export class Tree {
     else if (old instanceof Node) this.moves.settle(node, [this.renew(old, value as Node)], copies)
   }
 
-  delete(node: Node, slot: Key): void {
+  delete(node: Node, slot: SlotKey): void {
     if (node.get(slot) !== undefined) this.replace(node, slot, undefined, [])
   }
 
@@ -79,7 +79,7 @@ export class Tree {
     if (count === given.length && given.every((item, i) => isItself(items.get(start + i), item))) return
     const copies: Array<Copy> = []
     const added = buildItems(node, start, given, copies)
-    const removed: Array<Value> = []
+    const removed: Array<SlotValue> = []
     for (let i = 0; i < count; i++) removed.push(items.get(start + i)!)
     // What is equal at either end need not be sent.
     const keeps = (i: number, j: number): boolean => {
@@ -131,7 +131,7 @@ export class Tree {
     this.wake()
   }
 
-  private replace(node: Node, slot: Key, value: Value | undefined, copies: Array<Copy>): void {
+  private replace(node: Node, slot: SlotKey, value: SlotValue | undefined, copies: Array<Copy>): void {
     const old = node.get(slot)
     this.detach(old)
     node.place(slot, value)
@@ -158,7 +158,7 @@ export class Tree {
     return fresh
   }
 
-  private detach(value: Value | undefined): void {
+  private detach(value: SlotValue | undefined): void {
     if (!(value instanceof Node)) return
     value.parent = value.run = undefined
     this.arrivals.delete(value)

@@ -3,7 +3,7 @@ import { nextSeq } from "./format.ts"
 import type { Gate } from "./gate.ts"
 import { nodeOf } from "./handle.ts"
 import type { Node } from "./node.ts"
-import type { Key } from "./plain.ts"
+import type { SlotKey } from "./plain.ts"
 import { Table } from "./table.ts"
 import type { Tree } from "./tree.ts"
 
@@ -64,13 +64,13 @@ export class StateView implements State.View {
     this.resync()
   }
 
-  show(container: object, key: Key): void {
+  show(container: object, key: SlotKey): void {
     const node = this.containerOf(container)
     const slot = slotOf(node, key)
     if (!this.isClosed) this.grant(node.gateAt(slot))
   }
 
-  hide(container: object, key: Key): void {
+  hide(container: object, key: SlotKey): void {
     const node = this.containerOf(container)
     const slot = slotOf(node, key)
     const gate = node.gates?.get(slot)
@@ -78,7 +78,7 @@ export class StateView implements State.View {
     if (this.tree.moves.isWaiting) this.bar(node.gateAt(slot))
   }
 
-  shows(container: object, key: Key): boolean {
+  shows(container: object, key: SlotKey): boolean {
     const node = this.containerOf(container)
     const slot = slotOf(node, key)
     return node.gates?.get(slot)?.wanted.has(this) ?? false
@@ -135,7 +135,7 @@ export class StateView implements State.View {
   }
 }
 
-const slotOf = (node: Node, key: Key): Key => {
+const slotOf = (node: Node, key: SlotKey): SlotKey => {
   const slot = node.slotOf(String(key))
   if (slot !== undefined && node.isHidden(slot)) return slot
   throw new TypeError(`${JSON.stringify(key)} is neither a State.hidden field nor an entry of State.hiddenEntries`)

@@ -1,8 +1,8 @@
 // Compares two of a mirror's states along a pattern. Untouched parts keep their identity, and are never entered.
 import type * as State from "../../State.ts"
-import { isObject, type Key, own } from "./plain.ts"
+import { isObject, type SlotKey, own } from "./plain.ts"
 
-const keysOf = (value: unknown): Array<Key> =>
+const keysOf = (value: unknown): Array<SlotKey> =>
   Array.isArray(value) ? [...value.keys()] : isObject(value) ? Object.keys(value) : []
 
 /** What changed at `pattern`. With no previous state, every match is added. */
@@ -13,7 +13,7 @@ export const changes = <T, P extends string>(
 ): Array<State.Change<T, P>> => {
   const steps = pattern.split(".")
   const found: Array<unknown> = []
-  const visit = (depth: number, keys: Array<Key>, before: unknown, value: unknown): void => {
+  const visit = (depth: number, keys: Array<SlotKey>, before: unknown, value: unknown): void => {
     if (Object.is(before, value)) return
     const step = steps[depth]
     if (step === undefined) {
