@@ -1,4 +1,5 @@
 /** Runs a service as the process's main program, on one core or several. */
+import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -16,17 +17,20 @@ export interface Options {
   readonly sharesNothing?: boolean | undefined
 }
 
-const runMain = Runtime.makeRunMain(({ fiber, teardown }) => {
-  const stop = () => fiber.interruptUnsafe()
-  process.on("SIGINT", stop).on("SIGTERM", stop)
-  // If nothing else listens, there is nothing to reload, and the signal is most likely from a terminal that has closed.
-  process.prependListener("SIGHUP", () => process.listenerCount("SIGHUP") === 1 && stop())
-  fiber.addObserver((exit) => {
-    // Effect's own code for an interruption is 130, which a supervisor takes for a failure.
-    if (Exit.isFailure(exit) && Cause.hasInterruptsOnly(exit.cause)) process.exit(process.exitCode ?? 0)
-    teardown(exit, (code) => process.exit(code))
-  })
+// If nothing else listens, there is nothing to reload, and the signal is most likely from a terminal that has closed.
+const stopOnHangUp = Effect.withFiber((fiber) => {
+  process.prependListener("SIGHUP", () => process.listenerCount("SIGHUP") === 1 && fiber.interruptUnsafe())
+  return Effect.void
 })
+
+// Effect's own code for an interruption is 130, which a supervisor takes for a failure.
+const teardown: Runtime.Teardown = (exit) =>
+  Exit.isFailure(exit) && Cause.hasInterruptsOnly(exit.cause)
+    ? process.exit(process.exitCode ?? 0)
+    : Runtime.defaultTeardown(exit, process.exit)
+
+const runMain = <A, E>(main: Effect.Effect<A, E>) =>
+  NodeRuntime.runMain(Effect.andThen(stopOnHangUp, main), { teardown })
 
 /** Keeps the Layer running until SIGTERM or SIGINT, releases it, and exits with 0. If it fails, exits with 1. */
 export const run = <A, E>(layer: Layer.Layer<A, E>, { workers, sharesNothing = false }: Options = {}): void => {

@@ -6,7 +6,7 @@ import { Limits, Pulse } from "fiberwire"
 import { Settings } from "fiberwire/node"
 import { seeded } from "../../project/support/random.ts"
 import { readAll } from "../src/internal/settings/read.ts"
-import { nameOf, table } from "../src/internal/settings/table.ts"
+import { settingName, table } from "../src/internal/settings/table.ts"
 import { tempFolder } from "../../project/support/folder.ts"
 
 /** Runs an Effect under the settings, in a folder that holds the files. */
@@ -135,7 +135,7 @@ it("the manual names every setting", () => {
   const manual = readFileSync(new URL("../../../docs/settings.md", import.meta.url), "utf8")
   expect(
     Object.keys(table)
-      .map(nameOf)
+      .map(settingName)
       .filter((name) => !manual.includes(`\`${name}\``))
   ).toEqual([])
 })

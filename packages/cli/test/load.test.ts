@@ -1,5 +1,5 @@
 import { expect, it } from "vitest"
-import { Tally } from "../src/internal/load/tally.ts"
+import { Tally } from "../src/internal/load/counts.ts"
 import { cli, startCli } from "./support/cli.ts"
 import { temporaryFile } from "./support/folder.ts"
 import { serve } from "./support/service.ts"

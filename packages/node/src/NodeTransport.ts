@@ -2,7 +2,10 @@
 import type * as Http from "node:http"
 import type { Duplex } from "node:stream"
 import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import type { HttpRouter } from "effect/http/HttpRouter"
 import * as Layer from "effect/Layer"
+import type { SocketServer } from "effect/socket/SocketServer"
 import * as Transport from "../../core/src/Transport.ts"
 import { attachTo } from "./internal/attach.ts"
 import { makeDialer } from "./internal/dial.ts"
@@ -81,6 +84,21 @@ export const layerWebSocket = (options: WebSocketOptions): Layer.Layer<Transport
   const { host, port, path, tls } = options
   return Transport.layer(listenAt({ scheme: tls === undefined ? "ws" : "wss", host, port, path }, options))
 }
+
+// Only a program that uses these pays for loading Effect's HTTP and socket modules.
+const router = Effect.promise(() => import("./internal/platform/router.ts"))
+const socketServer = Effect.promise(() => import("./internal/platform/socketServer.ts"))
+
+/** Listens on WebSocket at a path of Effect's `HttpRouter`, behind its middleware. `NodeHttpServer` must serve it. */
+export const layerRouter = (
+  path: `/${string}`,
+  options: Omit<Options, "tls" | "wrap" | "proxyProtocol"> = {}
+): Layer.Layer<Transport.Transport, never, HttpRouter> =>
+  Transport.layer(Effect.flatMap(router, ({ routerTransport }) => routerTransport(path, options)))
+
+/** Takes the connections of Effect's `SocketServer`. It does not tell what it speaks, so name that for `Server.urls`. */
+export const layerSocketServer = (scheme = "tcp"): Layer.Layer<Transport.Transport, never, SocketServer> =>
+  Transport.layer(Effect.flatMap(socketServer, ({ socketServerTransport }) => socketServerTransport(scheme)))
 
 /** How a dialer connects. */
 export interface DialOptions extends SocketOptions {

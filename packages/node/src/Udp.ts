@@ -5,7 +5,7 @@ import * as Layer from "effect/Layer"
 import { type Extension, extensionKey } from "../../client/src/seams.ts"
 import * as Transport from "../../core/src/Transport.ts"
 import { keepBound } from "./internal/udp/client.ts"
-import { listen } from "./internal/udp/server.ts"
+import { listenOnUdp } from "./internal/udp/server.ts"
 
 /** Where a server takes datagrams. */
 export interface Options {
@@ -19,7 +19,7 @@ export interface Options {
 
 /** Adds a UDP port to a server, beside its stream listeners. */
 export const layer = (options: Options): Layer.Layer<Transport.Transport> =>
-  Transport.layer({ listen: (acceptor) => listen(acceptor, options) })
+  Transport.layer({ listen: (acceptor) => listenOnUdp(acceptor, options) })
 
 /** Where a client sends datagrams, if a proxy or a port mapping stands in between. */
 export interface ClientOptions {

@@ -6,7 +6,7 @@ import { NodeTransport, Udp } from "fiberwire/node"
 import { supervisorOf } from "../../client/src/internal/effectFacade.ts"
 import { Payload } from "fiberwire/wire"
 import { seeded } from "../../project/support/random.ts"
-import { Kind, open } from "../src/internal/udp/datagram.ts"
+import { DatagramKind, open } from "../src/internal/udp/datagram.ts"
 import { udpRelay, udpSocket } from "./support/udpRelay.ts"
 
 const Move = Schema.Struct({ n: Schema.Int, pad: Schema.optional(Schema.String) })
@@ -25,7 +25,7 @@ const until = (holds, each = Effect.void) =>
   Effect.gen(function* () {
     while (!holds()) yield* Effect.andThen(each, Effect.sleep(3))
   })
-const commands = (socket) => socket.heard.filter((bytes) => bytes[1] === Kind.Command)
+const commands = (socket) => socket.heard.filter((bytes) => bytes[1] === DatagramKind.Command)
 const ascending = (numbers) => [...new Set(numbers)].sort((a, b) => a - b)
 
 /** Each `move` is broadcast as `moved`. */
@@ -143,9 +143,9 @@ it.live("neither answers nor follows replayed, changed or unknown datagrams, nor
     const copies = [...relay.front.heard]
     yield* roundTrip({ n: 1 })
     for (const bytes of [...copies, ...commands(relay.front)]) [bytes, random.mutate(bytes), random.bytes(64)].map(send)
-    const pong = relay.backs[0].heard.findLast((bytes) => bytes[1] === Kind.Pong)
+    const pong = relay.backs[0].heard.findLast((bytes) => bytes[1] === DatagramKind.Pong)
     const channel = ends[0].endpoint.datagrams
-    channel.transmit(send, Kind.Proof, open(Buffer.from(channel.grant.serverKey, "hex"), pong).body.subarray(8))
+    channel.transmit(send, DatagramKind.Proof, open(Buffer.from(channel.grant.serverKey, "hex"), pong).body.subarray(8))
     yield* roundTrip({ n: 2 })
     expect(server.moves).toEqual([1, 2])
     expect(stranger.heard).toEqual([])
@@ -156,7 +156,8 @@ it.live("takes only well-formed commands of unreliable routes, even from the key
   Effect.gen(function* () {
     const { ends, roundTrip, server } = yield* relayed()
     const [session, random] = [ends[0], seeded(5)]
-    const send = (frame) => session.endpoint.datagrams.transmit(session.endpoint.datagrams.path, Kind.Command, frame)
+    const send = (frame) =>
+      session.endpoint.datagrams.transmit(session.endpoint.datagrams.path, DatagramKind.Command, frame)
     const data = session.endpoint.codec.format.encode({ n: 7 })
     send(
       session.endpoint.encode(Payload.make({ type: Payload.Type.Command, name: "buy", id: 0, data: new Uint8Array() }))
@@ -211,7 +212,7 @@ it.live("keeps its binding through a resume, and loses it with the session", () 
     yield* ends[1].kick()
     yield* client.connection.closed
     const late = yield* udpSocket
-    channel.transmit((bytes) => late.send(bytes, server.port, "127.0.0.1"), Kind.Ping, Buffer.alloc(32))
+    channel.transmit((bytes) => late.send(bytes, server.port, "127.0.0.1"), DatagramKind.Ping, Buffer.alloc(32))
     yield* (yield* connect(server, Udp.layerClient())).proven()
     expect(late.heard).toEqual([])
   })

@@ -1,6 +1,6 @@
 import { expect, it } from "vitest"
 import { seeded } from "../../project/support/random.ts"
-import { idOf, maxBodySize, open, seal } from "../src/internal/udp/datagram.ts"
+import { bindingIdOf, maxDatagramBody, open, seal } from "../src/internal/udp/datagram.ts"
 
 const id = "0123456789abcdef"
 
@@ -8,11 +8,16 @@ it("opens what was sealed, with that key alone, and nothing changed or made up",
   const random = seeded(7)
   for (let round = 0; round < 1000; round++) {
     const key = random.bytes(32)
-    const body = Buffer.from(random.bytes(random.pick([0, maxBodySize, random.int(64)])))
+    const body = Buffer.from(random.bytes(random.pick([0, maxDatagramBody, random.int(64)])))
     const [kind, sequence] = [random.int(4), random.int(2 ** 48)]
     const bytes = seal(key, id, kind, sequence, body)
     const opened = open(key, bytes)
-    expect([idOf(bytes), opened.kind, opened.sequence, opened.body.equals(body)]).toEqual([id, kind, sequence, true])
+    expect([bindingIdOf(bytes), opened.kind, opened.sequence, opened.body.equals(body)]).toEqual([
+      id,
+      kind,
+      sequence,
+      true
+    ])
     expect(open(random.bytes(32), bytes)).toBeUndefined()
     const changed = Buffer.from(random.mutate(bytes))
     if (!changed.equals(bytes)) expect(open(key, changed)).toBeUndefined()

@@ -3,10 +3,10 @@ import * as Effect from "effect/Effect"
 import type * as Layer from "effect/Layer"
 import type * as Redacted from "effect/Redacted"
 import type { Hub } from "../../core/src/Hub.ts"
+import * as Lifecycle from "../../core/src/Lifecycle.ts"
 import { hubState } from "../../core/src/seams.ts"
 import type { TransportError } from "../../core/src/Transport.ts"
 import { ConsoleUrl } from "./internal/extensions.ts"
-import { operationsLayer } from "./internal/layer.ts"
 
 /** Where to serve. */
 export interface Options {
@@ -18,8 +18,15 @@ export interface Options {
   readonly console?: boolean | { readonly token?: string | Redacted.Redacted | undefined } | undefined
 }
 
+// A service with no operations port does not pay for loading HTTP.
+const load = Effect.promise(() => import("./internal/start.ts"))
+
 /** Provide it to `Server.layer`: it then starts before the server, and stops after it. */
-export const layer = (options: Options): Layer.Layer<never, TransportError> => operationsLayer(options)
+export const layer = (options: Options): Layer.Layer<never, TransportError> =>
+  Lifecycle.extension(
+    "before",
+    Effect.flatMap(load, ({ startOperations }) => startOperations(options))
+  )
 
 /** The address of this node's console, with the port that was really bound. Undefined if it has none. */
 export const consoleUrl: Effect.Effect<string | undefined, never, Hub> = Effect.map(

@@ -7,7 +7,7 @@ import { exampleOf } from "../src/internal/console/example.ts"
 import { whyUnsafe } from "../src/internal/console/guard.ts"
 import { quantile } from "../src/internal/console/history.ts"
 import { preview } from "../src/internal/console/preview.ts"
-import { Ring } from "../src/internal/console/ring.ts"
+import { PageFeed } from "../src/internal/console/feed.ts"
 import { http, startShop, token } from "../../project/support/console.ts"
 
 const until = (read) => expect.poll(read, { timeout: 10_000 })
@@ -177,8 +177,8 @@ describe("the playground", () => {
 })
 
 it("keeps the latest of a ring, and counts what a reader missed", () => {
-  const ring = new Ring(3)
-  for (let i = 0; i < 5; i++) ring.add(i)
+  const ring = new PageFeed(3)
+  for (let i = 0; i < 5; i++) ring.push(i)
   expect(ring.since(1)).toEqual({ items: [2, 3, 4], next: 5, missed: 1 })
   expect(ring.since(5).items).toEqual([])
 })

@@ -2,6 +2,7 @@ import { once } from "node:events"
 import * as Net from "node:net"
 import { assert, expect, it } from "@effect/vitest"
 import { Context, Effect, Exit, Fiber, Layer, Metric, Schedule, Scope } from "effect"
+import { HttpServerResponse } from "effect/http"
 import { TestClock } from "effect/testing"
 import { Contract, Lifecycle, Limits, Route, Server, Transport } from "fiberwire"
 import { NodeTransport, Operations } from "fiberwire/node"
@@ -166,10 +167,10 @@ served(
   },
   withHub(
     Layer.effectDiscard(
-      extend(Responders, (_path, _request, response) =>
+      extend(Responders, (_path, request) =>
         Effect.sync(() => {
-          turns.push(response.socket !== null)
-          response.end()
+          turns.push(request.response.socket !== null)
+          return HttpServerResponse.empty()
         })
       )
     )
@@ -209,8 +210,8 @@ served(
   withHub(Layer.effectDiscard(extend(Readiness, () => cluster))),
   withHub(
     Layer.effectDiscard(
-      extend(Responders, (path, _, response) =>
-        path === "/page" ? Effect.sync(() => void response.end("page")) : Effect.die("bug")
+      extend(Responders, (path) =>
+        path === "/page" ? Effect.succeed(HttpServerResponse.text("page")) : Effect.die("bug")
       )
     )
   )

@@ -3,7 +3,7 @@ import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Layer from "effect/Layer"
 import type { TransportError } from "../../core/src/Transport.ts"
-import { start } from "./internal/start.ts"
+import { startProxy } from "./internal/start.ts"
 import type * as NodeTransport from "../../node/src/NodeTransport.ts"
 
 /** A running proxy. */
@@ -41,4 +41,4 @@ export interface Options extends Omit<NodeTransport.Options, "origins"> {
 
 /** Listens at a URL, such as `tcp://:3001`, `tls://0.0.0.0:443` or `unix:///run/game.sock`. */
 export const layer = (url: string, options: Options): Layer.Layer<TcpProxy, TransportError> =>
-  Layer.effect(TcpProxy, start(url, options))
+  Layer.effect(TcpProxy, startProxy(url, options))

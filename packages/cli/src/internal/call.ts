@@ -1,7 +1,7 @@
 import * as Command from "effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { describe, readData, toText } from "./data.ts"
-import { Failure, Json, print, write } from "./output.ts"
+import { Json, print, usage, write } from "./output.ts"
 import { command, data, route, target, toggle } from "./parameters.ts"
 import { connect } from "./plainClient.ts"
 
@@ -12,8 +12,7 @@ export const call = Command.make(
   { ...target, route, data, command, raw },
   Effect.fnUntraced(function* (input) {
     if (input.raw && (process.stdout.isTTY || (yield* Json))) {
-      const message = "--raw writes to a file or a pipe, and does not go with --json"
-      return yield* new Failure({ error: "usage", message, exitCode: 2 })
+      return yield* usage("--raw writes to a file or a pipe, and does not go with --json")
     }
     const bytes = yield* readData(input.data)
     const client = yield* connect(input)

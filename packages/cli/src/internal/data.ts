@@ -2,7 +2,7 @@
 import { isUtf8 } from "node:buffer"
 import * as Effect from "effect/Effect"
 import { block } from "../../../wire/src/seams.ts"
-import { Failure, messageOf } from "./output.ts"
+import { CommandFailure, messageOf } from "./output.ts"
 
 const isText = (data: Uint8Array) => isUtf8(data) && !data.includes(0)
 
@@ -36,10 +36,10 @@ const readInput = async () => {
 }
 
 /** The bytes of a DATA argument: its UTF-8, or for `-`, standard input as it is. */
-export const readData = (argument: string): Effect.Effect<Uint8Array, Failure> =>
+export const readData = (argument: string): Effect.Effect<Uint8Array, CommandFailure> =>
   argument !== "-"
     ? Effect.succeed(Buffer.from(argument))
     : Effect.tryPromise({
         try: readInput,
-        catch: (error) => new Failure({ message: `Cannot read standard input: ${messageOf(error)}` })
+        catch: (error) => new CommandFailure({ message: `Cannot read standard input: ${messageOf(error)}` })
       })

@@ -8,14 +8,12 @@ import { dirname } from "node:path"
 import { asyncApiOf } from "./asyncapi/document.ts"
 import { csharpOf } from "./csharp/file.ts"
 import { loadContract } from "./loadContract.ts"
-import { Failure, messageOf, note, print, safeText } from "./output.ts"
+import { CommandFailure, messageOf, note, print, safeText } from "./output.ts"
+import { exportName } from "./parameters.ts"
 
 const common = {
   file: Argument.String("file").pipe(Argument.withDescription("A module that exports the contract")),
-  exportName: Flag.String("export").pipe(
-    Flag.withDescription("The contract's export, if the module has several"),
-    Flag.optional
-  ),
+  exportName,
   out: Flag.String("out").pipe(
     Flag.withMetavar("FILE"),
     Flag.withDescription("Write to this file in place of standard output"),
@@ -24,19 +22,19 @@ const common = {
 }
 
 const generating = <A>(make: () => A) =>
-  Effect.try({ try: make, catch: (error) => new Failure({ error: "bad_schema", message: messageOf(error) }) })
+  Effect.try({ try: make, catch: (error) => new CommandFailure({ error: "bad_schema", message: messageOf(error) }) })
 
 const save = (file: string, text: string, notes: ReadonlyArray<string> = []) =>
   Effect.tryPromise({
     try: () => mkdir(dirname(file), { recursive: true }).then(() => writeFile(file, text)),
-    catch: (error) => new Failure({ message: `Cannot write ${file}: ${messageOf(error)}` })
+    catch: (error) => new CommandFailure({ message: `Cannot write ${file}: ${messageOf(error)}` })
   }).pipe(Effect.andThen(print(`Wrote ${file}`, { file, notes })))
 
 const asyncapi = Command.make(
   "asyncapi",
   common,
-  Effect.fnUntraced(function* ({ exportName, file, out }) {
-    const contract = yield* loadContract(file, Option.getOrUndefined(exportName))
+  Effect.fnUntraced(function* ({ file, out, ...input }) {
+    const contract = yield* loadContract(file, input.exportName)
     const document = yield* generating(() => asyncApiOf(contract))
     const text = safeText(JSON.stringify(document, undefined, 2))
     yield* Option.isSome(out) ? save(out.value, `${text}\n`) : print(text, document)
@@ -57,8 +55,8 @@ const csharp = Command.make(
       Flag.optional
     )
   },
-  Effect.fnUntraced(function* ({ exportName, file, namespace, out }) {
-    const contract = yield* loadContract(file, Option.getOrUndefined(exportName))
+  Effect.fnUntraced(function* ({ file, namespace, out, ...input }) {
+    const contract = yield* loadContract(file, input.exportName)
     const { notes, source } = yield* generating(() => csharpOf(contract, Option.getOrUndefined(namespace)))
     for (const line of notes) yield* note(line)
     yield* Option.isSome(out) ? save(out.value, source, notes) : print(source.trimEnd(), { source, notes })

@@ -5,7 +5,7 @@ import { existsSync } from "node:fs"
 import { cp, mkdir, readdir, rename, rm, writeFile } from "node:fs/promises"
 import { createRequire } from "node:module"
 import { basename, join, resolve } from "node:path"
-import { Failure, messageOf, print } from "./output.ts"
+import { CommandFailure, messageOf, print } from "./output.ts"
 import { ownPackage, ownRoot } from "./ownPackage.ts"
 import { packOwnCopy } from "./packOwnCopy.ts"
 
@@ -68,7 +68,7 @@ export const init = Command.make(
     const folder = resolve(dir)
     yield* Effect.tryPromise({
       try: () => create(folder),
-      catch: (error) => new Failure({ message: `Cannot make a project in ${dir}: ${messageOf(error)}` })
+      catch: (error) => new CommandFailure({ message: `Cannot make a project in ${dir}: ${messageOf(error)}` })
     })
     yield* print(`Made a project in ${folder}. There, run:\n\n  npm install\n  npm test\n  npm start`, { folder })
   })

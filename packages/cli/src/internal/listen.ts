@@ -7,7 +7,7 @@ import { kickForm } from "../../../core/src/seams.ts"
 import * as Payload from "../../../wire/src/Payload.ts"
 import { describe, toText } from "./data.ts"
 import { Json, note, print, safeLine } from "./output.ts"
-import { target } from "./parameters.ts"
+import { only, target } from "./parameters.ts"
 import { connect, disconnected } from "./plainClient.ts"
 import { stopSignal } from "./stopSignal.ts"
 
@@ -35,10 +35,7 @@ export const listen = Command.make(
     commands: messages("send", "A command to send once the requests are answered"),
     count: Flag.Int("count").pipe(
       Flag.withDescription("End after this many pushes"),
-      Flag.filter(
-        (count) => count > 0,
-        () => "1 or more"
-      ),
+      only((count) => count > 0, "1 or more"),
       Flag.optional
     )
   },

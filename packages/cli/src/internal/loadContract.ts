@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type * as Contract from "../../../core/src/Contract.ts"
 import { importModule } from "./importModule.ts"
-import { Failure } from "./output.ts"
+import { CommandFailure } from "./output.ts"
 
 // By shape, since the module may have another copy of Fiberwire.
 const isContract = (value: unknown): value is Contract.Any =>
@@ -31,5 +31,5 @@ export const loadContract = Effect.fnUntraced(function* (file: string, exportNam
       : only === undefined
         ? `exports no contract named ${exportName}. It has: ${names}`
         : `exports several contracts. Choose one with --export: ${names}`
-  return yield* new Failure({ error: "no_contract", message: `${file} ${problem}` })
+  return yield* new CommandFailure({ error: "no_contract", message: `${file} ${problem}` })
 })

@@ -1,17 +1,15 @@
 // What every subcommand prints with. Results go to standard output, and all else to standard error.
-import * as Flag from "effect/cli/Flag"
 import * as GlobalFlag from "effect/cli/GlobalFlag"
 import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
+import { toggle } from "./parameters.ts"
 
 /** The `--json` flag: `yield* Json` in any subcommand. */
-export const Json = GlobalFlag.Setting("json")({
-  flag: Flag.Boolean("json").pipe(Flag.withDefault(false), Flag.withDescription("Print results and errors as JSON"))
-})
+export const Json = GlobalFlag.Setting("json")({ flag: toggle("json", "Print results and errors as JSON") })
 
 /** Ends the command with one line on standard error. */
-export class Failure extends Data.TaggedError("Failure")<{
+export class CommandFailure extends Data.TaggedError("CommandFailure")<{
   readonly message: string
   /** A name for scripts to match on. `failed` by default. */
   readonly error?: string
@@ -20,6 +18,8 @@ export class Failure extends Data.TaggedError("Failure")<{
   /** 1 by default. 2 is for wrong usage. */
   readonly exitCode?: number
 }> {}
+
+export const usage = (message: string): CommandFailure => new CommandFailure({ error: "usage", message, exitCode: 2 })
 
 /** The message of anything thrown, on one line. */
 export const messageOf = (error: unknown): string =>
@@ -57,7 +57,10 @@ export const note = Effect.fnUntraced(function* (text: string) {
   if (!(yield* Json)) yield* write(process.stderr, `${safeLine(text)}\n`)
 })
 
-export const printFailure = ({ error = "failed", message, details }: Failure, json: boolean): Effect.Effect<void> =>
+export const printFailure = (
+  { error = "failed", message, details }: CommandFailure,
+  json: boolean
+): Effect.Effect<void> =>
   write(
     process.stderr,
     `${safeLine(json ? JSON.stringify({ error, message, ...details }) : `fiberwire: ${message}`)}\n`

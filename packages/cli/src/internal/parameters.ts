@@ -43,4 +43,13 @@ export const data = Argument.String("data").pipe(
 export const toggle = (name: string, description: string) =>
   Flag.Boolean(name).pipe(Flag.withDefault(false), Flag.withDescription(description))
 
+/** Refuses a number that fails the test, and says what is expected. */
+export const only = (test: (value: number) => boolean, expected: string) => Flag.filter(test, () => expected)
+
+export const exportName = Flag.String("export").pipe(
+  Flag.withDescription("The contract's export, if a module has several"),
+  Flag.optional,
+  Flag.map(Option.getOrUndefined)
+)
+
 export const command = toggle("command", "Send a command, which has no answer, in place of a request")

@@ -14,9 +14,9 @@ import * as NodeTransport from "../../../node/src/NodeTransport.ts"
 import type { CallError, Disconnected } from "../../../wire/src/Errors.ts"
 import * as Payload from "../../../wire/src/Payload.ts"
 import { describe, toText } from "./data.ts"
-import { Failure } from "./output.ts"
+import { CommandFailure } from "./output.ts"
 
-export interface Target {
+export interface ServerFlags {
   readonly url: string
   readonly token: Option.Option<Redacted.Redacted>
   /** For the handshake, and for each answer. */
@@ -24,29 +24,34 @@ export interface Target {
 }
 
 export interface PlainClient {
-  readonly request: (route: string, data: Uint8Array) => Effect.Effect<Uint8Array, Failure>
-  readonly command: (route: string, data: Uint8Array) => Effect.Effect<void, Failure>
+  readonly request: (route: string, data: Uint8Array) => Effect.Effect<Uint8Array, CommandFailure>
+  readonly command: (route: string, data: Uint8Array) => Effect.Effect<void, CommandFailure>
   readonly closed: Effect.Effect<Disconnected>
 }
 
 const noRoutes = Contract.make("fiberwire", {})
 const dialer = NodeTransport.dialer()
 
-export const disconnected = ({ reason, message }: Disconnected): Failure =>
-  new Failure({ error: reason, message: message === reason ? `The server ended the connection: ${reason}` : message })
+export const disconnected = ({ reason, message }: Disconnected): CommandFailure =>
+  new CommandFailure({
+    error: reason,
+    message: message === reason ? `The server ended the connection: ${reason}` : message
+  })
 
 const notSent = (error: CallError | Disconnected) =>
-  error._tag === "Disconnected" ? disconnected(error) : new Failure({ error: error.reason, message: error.message })
+  error._tag === "Disconnected"
+    ? disconnected(error)
+    : new CommandFailure({ error: error.reason, message: error.message })
 
 const refused = (route: string, { error, data }: Payload.Payload) =>
-  new Failure({ error, message: `${route} failed: ${error} ${toText(data)}`.trim(), details: describe(data) })
+  new CommandFailure({ error, message: `${route} failed: ${error} ${toText(data)}`.trim(), details: describe(data) })
 
 /** Connects once, until the scope closes. `onPush` sees the server's commands and requests, in order. */
 export const connect = Effect.fnUntraced(function* (
-  { url, token, timeout }: Target,
+  { url, token, timeout }: ServerFlags,
   onPush: (payload: Payload.Payload) => Effect.Effect<void> = () => Effect.void
-): Effect.fn.Return<PlainClient, Failure, Scope.Scope> {
-  const pending = new Map<number, Deferred.Deferred<Payload.Payload, Failure>>()
+): Effect.fn.Return<PlainClient, CommandFailure, Scope.Scope> {
+  const pending = new Map<number, Deferred.Deferred<Payload.Payload, CommandFailure>>()
   let nextId = 0
 
   const commander: Commander = (incoming, exchange) =>
@@ -87,13 +92,14 @@ export const connect = Effect.fnUntraced(function* (
   const inTime = (problem: string) =>
     Effect.timeoutOrElse({
       duration: timeout,
-      orElse: () => Effect.fail(new Failure({ error: "timeout", message: `${problem} in ${Duration.format(timeout)}` }))
+      orElse: () =>
+        Effect.fail(new CommandFailure({ error: "timeout", message: `${problem} in ${Duration.format(timeout)}` }))
     })
 
   const request = (name: string, data: Uint8Array) =>
     Effect.suspend(() => {
       const id = nextId++ % 2 ** 31
-      const answer = Deferred.makeUnsafe<Payload.Payload, Failure>()
+      const answer = Deferred.makeUnsafe<Payload.Payload, CommandFailure>()
       pending.set(id, answer)
       return send(Payload.make({ type: Payload.Type.Request, name, id, data })).pipe(
         Effect.andThen(Deferred.await(answer)),

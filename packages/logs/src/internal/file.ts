@@ -13,7 +13,7 @@ export interface FileOptions {
   readonly report: (message: string) => void
 }
 
-export const reasonOf = (error: unknown): string => (error instanceof Error ? error.message : String(error))
+export const errorText = (error: unknown): string => (error instanceof Error ? error.message : String(error))
 
 const unlessMissing = (error: NodeJS.ErrnoException): undefined => {
   if (error.code !== "ENOENT") throw error
@@ -115,7 +115,7 @@ export class LogFile {
 
   private failed(error: unknown): void {
     if (!this.failing) {
-      this.options.report(`Cannot write ${this.path(0)}, and lines are lost until that is mended: ${reasonOf(error)}`)
+      this.options.report(`Cannot write ${this.path(0)}, and lines are lost until that is mended: ${errorText(error)}`)
     }
     this.failing = true
   }

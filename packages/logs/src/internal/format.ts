@@ -14,7 +14,7 @@ const unsafe = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
 const shortEscapes: Readonly<Record<string, string>> = { "\n": "\\n", "\r": "\\r", "\t": "\\t" }
 
 /** Uses JSON's escapes, so JSON stays JSON. */
-export const oneLine = (text: string): string =>
+export const escapeControls = (text: string): string =>
   text.replace(unsafe, (found) => shortEscapes[found] ?? `\\u${found.charCodeAt(0).toString(16).padStart(4, "0")}`)
 
 const capped = (text: string): string =>
@@ -57,8 +57,8 @@ export const asText = ({ time, level, connection, address, message, annotations,
   const tags = [connection, address].filter((tag) => tag !== undefined).join("|") || "-"
   const fields = Object.entries(annotations).map(([name, value]) => ` ${word(name)}=${word(value)}`)
   if (cause !== undefined) fields.push(` cause=${word(cause)}`)
-  return oneLine(`${time.toISOString()} ${level.toUpperCase()} [${tags}] ${message}${fields.join("")}`)
+  return escapeControls(`${time.toISOString()} ${level.toUpperCase()} [${tags}] ${message}${fields.join("")}`)
 }
 
 export const asJson = (entry: Entry, service: string | undefined): string =>
-  oneLine(JSON.stringify({ v: 1, service, ...entry }))
+  escapeControls(JSON.stringify({ v: 1, service, ...entry }))

@@ -6,9 +6,9 @@ import * as Logger from "effect/Logger"
 import * as References from "effect/References"
 import { WantsDebug } from "../../../base/src/logging.ts"
 import type { Entry, Options } from "../Logs.ts"
-import { reasonOf } from "./file.ts"
+import { errorText } from "./file.ts"
 import { Filters, matches } from "./filters.ts"
-import { asJson, asText, notice, oneLine, toEntry } from "./format.ts"
+import { asJson, asText, notice, escapeControls, toEntry } from "./format.ts"
 import { consoleOutput, fileOutputs } from "./outputs.ts"
 
 type Follower = (entry: Entry) => void
@@ -26,7 +26,7 @@ export const makeLogger = Effect.fnUntraced(function* (options: Options) {
 
   const outputs = options.files
     ? yield* Effect.tapError(fileOutputs(options.files, { notice: ownLine, report }), ({ message }) =>
-        Effect.logError(oneLine(message))
+        Effect.logError(escapeControls(message))
       )
     : []
   if (options.console !== false) {
@@ -40,7 +40,7 @@ export const makeLogger = Effect.fnUntraced(function* (options: Options) {
     try {
       follower(entry)
     } catch (error) {
-      if (!broken.has(follower)) report(`A receiver of log lines threw: ${reasonOf(error)}`)
+      if (!broken.has(follower)) report(`A receiver of log lines threw: ${errorText(error)}`)
       broken.add(follower)
     }
   }

@@ -4,9 +4,9 @@ import * as Effect from "effect/Effect"
 import * as LogLevel from "effect/LogLevel"
 import type { Files } from "../Logs.ts"
 import { LogsError } from "./error.ts"
-import { type FileOptions, LogFile, maxBuffered, reasonOf } from "./file.ts"
+import { type FileOptions, LogFile, maxBuffered, errorText } from "./file.ts"
 
-export type Output = (line: string, level: LogLevel.Severity) => void
+export type LogOutput = (line: string, level: LogLevel.Severity) => void
 
 /** Goes into each file's name, so that processes can share a folder. */
 export const FileSuffix = Context.Reference<string>("fiberwire/Logs/FileSuffix", { defaultValue: () => "" })
@@ -16,7 +16,7 @@ export const consoleOutput = (
   print: (line: string) => void,
   least: LogLevel.LogLevel,
   notice: FileOptions["notice"]
-): Output => {
+): LogOutput => {
   let lost = 0
   return (line, level) => {
     if (LogLevel.isLessThan(level, least)) return
@@ -42,7 +42,7 @@ export const fileOutputs = Effect.fnUntraced(function* (files: Files, own: Pick<
       const file = new LogFile(resolve(directory, name + suffix), { ...own, maxSize, maxFiles })
       yield* Effect.tryPromise({
         try: () => file.create(),
-        catch: (error) => new LogsError({ message: `Cannot write logs in ${resolve(directory)}: ${reasonOf(error)}` })
+        catch: (error) => new LogsError({ message: `Cannot write logs in ${resolve(directory)}: ${errorText(error)}` })
       })
       const onExit = () => file.flushSync()
       const flush = Effect.timeoutOrElse(Effect.interruptible(Effect.promise(() => file.flush())), {
@@ -54,7 +54,7 @@ export const fileOutputs = Effect.fnUntraced(function* (files: Files, own: Pick<
         Effect.sync(() => process.on("exit", onExit)),
         () => Effect.map(flush, () => process.off("exit", onExit))
       )
-      const output: Output = (line, level) => {
+      const output: LogOutput = (line, level) => {
         if (LogLevel.isGreaterThanOrEqualTo(level, least)) file.write(line)
       }
       return output

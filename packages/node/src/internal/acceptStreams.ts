@@ -5,17 +5,17 @@ import * as Effect from "effect/Effect"
 import type { Peer } from "../../../core/src/Transport.ts"
 import type { Options } from "../NodeTransport.ts"
 import { peerOf } from "./address.ts"
-import { type ArrivalBounds, Arrivals } from "./arrivals.ts"
+import { type PendingBounds, PendingSockets } from "./pendingSockets.ts"
 import { bind } from "./bind.ts"
-import { type Endpoint, isSecure, isWebSocket, placeOf } from "./endpoint.ts"
+import { type SocketUrl, isSecure, isWebSocket, placeOf } from "./socketUrl.ts"
 import { readProxyHeader } from "./proxyProtocol.ts"
 import { renewingAcceptor } from "./renewal.ts"
-import { checked, ignoreError, oneLine, type Policy } from "./socketPolicy.ts"
+import { checked, ignoreError, errorLine, type SocketPolicy } from "./socketPolicy.ts"
 import { shortenReadQueue } from "./streamQueues.ts"
 import { tlsAcceptor, withCertificate } from "./tls.ts"
 import { WrappedStream } from "./wrappedStream.ts"
 
-export interface Arrival {
+export interface AcceptedStream {
   readonly stream: Duplex
   readonly peer: Peer
   /** Until this is called, the listener's bounds hold for the stream, and it closes with the listener. */
@@ -24,11 +24,11 @@ export interface Arrival {
 
 /** Listens until the scope closes, and yields the endpoint that it got. */
 export const acceptStreams = Effect.fnUntraced(function* (
-  endpoint: Endpoint,
+  endpoint: SocketUrl,
   { tls, wrap, proxyProtocol }: Options,
-  policy: Policy,
-  bounds: ArrivalBounds,
-  onArrival: (arrival: Arrival) => void
+  policy: SocketPolicy,
+  bounds: PendingBounds,
+  onStream: (arrival: AcceptedStream) => void
 ) {
   const fixed = yield* checked(placeOf(endpoint), () => {
     if (isSecure(endpoint) && tls === undefined) throw new Error(`${endpoint.scheme} needs tls.key and tls.cert`)
@@ -36,7 +36,7 @@ export const acceptStreams = Effect.fnUntraced(function* (
     return typeof tls === "object" ? tlsAcceptor(tls) : undefined
   })
   const secure = typeof tls === "function" ? yield* renewingAcceptor(placeOf(endpoint), tls) : fixed
-  const arrivals = yield* Arrivals.make(bounds, policy.isProxy)
+  const pending = yield* PendingSockets.make(bounds, policy.isProxy)
   const run = Effect.runForkWith(yield* Effect.context<never>())
   const file = endpoint.scheme === "unix" ? endpoint.file : undefined
   const immediate = secure === undefined && !proxyProtocol && !isWebSocket(endpoint)
@@ -47,10 +47,10 @@ export const acceptStreams = Effect.fnUntraced(function* (
     try {
       if (wrap !== undefined) stream = new WrappedStream(plain, wrap("server"))
     } catch (error) {
-      run(Effect.logError(`The wrap hook of ${placeOf(endpoint)} threw: ${oneLine(error)}`))
+      run(Effect.logError(`The wrap hook of ${placeOf(endpoint)} threw: ${errorLine(error)}`))
       return void plain.destroy()
     }
-    onArrival({ stream, peer, release: () => arrivals.release(socket) })
+    onStream({ stream, peer, release: () => pending.release(socket) })
   }
 
   const decrypt = (socket: Net.Socket, peer: Peer) =>
@@ -65,10 +65,10 @@ export const acceptStreams = Effect.fnUntraced(function* (
     const { host } = peer.remoteAddress
     // haproxy's health check sends its header and resets. The address is gone by now, so it would pass for a client.
     if (proxyProtocol && host === "") return void socket.destroy()
-    if (!immediate && !arrivals.hold(socket, host)) return
+    if (!immediate && !pending.hold(socket, host)) return
     if (!proxyProtocol || !policy.isProxy(host)) return decrypt(socket, peer)
     readProxyHeader(socket, ({ peer: client = peer }) => {
-      if (arrivals.charge(socket, client.remoteAddress.host)) decrypt(socket, client)
+      if (pending.charge(socket, client.remoteAddress.host)) decrypt(socket, client)
     })
   })
   return yield* bind(server, endpoint)

@@ -1,16 +1,14 @@
 // A WebSocket listener on an HTTP server that the user owns.
 import type * as Http from "node:http"
-import type * as Net from "node:net"
 import * as Path from "node:path"
 import * as Tls from "node:tls"
 import * as Effect from "effect/Effect"
 import { authority } from "../../../base/src/addresses.ts"
 import type { Transport } from "../../../core/src/Transport.ts"
 import type { Options } from "../NodeTransport.ts"
-import { peerOf } from "./address.ts"
 import { checked, makePolicy } from "./socketPolicy.ts"
-import { withCertificate } from "./tls.ts"
-import { type Share, takeUpgrades } from "./upgrades.ts"
+import { peerOfAccepted } from "./tls.ts"
+import { type UpgradeFilter, takeUpgrades } from "./upgrades.ts"
 
 const urlOf = (server: Http.Server, path = ""): string => {
   const at = server.address()
@@ -20,7 +18,7 @@ const urlOf = (server: Http.Server, path = ""): string => {
   return `${scheme}://${at === null ? "localhost:0" : authority(at.address, at.port)}${path}`
 }
 
-export const attachTo = (server: Http.Server, options: Options & Share): Transport => ({
+export const attachTo = (server: Http.Server, options: Options & UpgradeFilter): Transport => ({
   listen: Effect.fnUntraced(function* (acceptor) {
     const { path } = options
     const policy = yield* checked(urlOf(server, path), () => {
@@ -31,10 +29,7 @@ export const attachTo = (server: Http.Server, options: Options & Share): Transpo
     })
     yield* takeUpgrades(server, options, acceptor, policy, (stream) => {
       const at = server.address()
-      return withCertificate(
-        peerOf(stream as Net.Socket, typeof at === "string" ? Path.resolve(at) : undefined),
-        stream
-      )
+      return peerOfAccepted(stream, typeof at === "string" ? at : undefined)
     })
     return urlOf(server, path)
   })

@@ -1,11 +1,11 @@
 import * as Fs from "node:fs"
 import * as Net from "node:net"
 import * as Effect from "effect/Effect"
-import { type Endpoint, loopback, placeOf } from "./endpoint.ts"
-import { cannotListen, ignoreError, oneLine } from "./socketPolicy.ts"
+import { type SocketUrl, loopback, placeOf } from "./socketUrl.ts"
+import { cannotBind, ignoreError } from "./socketPolicy.ts"
 
 // Never `exclusive`, so that the workers of `node:cluster` share the address.
-const listen = (server: Net.Server, endpoint: Endpoint) =>
+const listen = (server: Net.Server, endpoint: SocketUrl) =>
   Effect.callback<void, NodeJS.ErrnoException>((resume) => {
     const finish = (error?: Error) => {
       server.off("error", finish).off("listening", finish)
@@ -42,7 +42,7 @@ const removeIfStale = Effect.fnUntraced(
 )
 
 /** Listens until the scope closes, and yields the endpoint that it got. Node removes a socket's file on close. */
-export const bind = Effect.fnUntraced(function* (server: Net.Server, endpoint: Endpoint) {
+export const bind = Effect.fnUntraced(function* (server: Net.Server, endpoint: SocketUrl) {
   // An error while accepting, such as EMFILE, must not end the process.
   server.on("error", ignoreError)
   const open = listen(server, endpoint).pipe(
@@ -53,16 +53,7 @@ export const bind = Effect.fnUntraced(function* (server: Net.Server, endpoint: E
           )
         : Effect.fail(error)
     ),
-    Effect.mapError((error) =>
-      error.code === "EADDRINUSE"
-        ? cannotListen(
-            "AddressInUse",
-            placeOf(endpoint),
-            `the ${endpoint.scheme === "unix" ? "path" : "port"} is in use`,
-            error
-          )
-        : cannotListen("Listen", placeOf(endpoint), oneLine(error), error)
-    )
+    Effect.mapError((error) => cannotBind(placeOf(endpoint), endpoint.scheme === "unix" ? "path" : "port", error))
   )
   yield* Effect.acquireRelease(open, () => Effect.sync(() => server.close()))
   const got = server.address()

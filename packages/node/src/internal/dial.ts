@@ -9,8 +9,8 @@ import { Disconnected } from "../../../wire/src/Errors.ts"
 import { block } from "../../../wire/src/seams.ts"
 import type { DialOptions } from "../NodeTransport.ts"
 import { peerOf } from "./address.ts"
-import { type Endpoint, isSecure, isWebSocket, loopback, parseEndpoint, placeOf } from "./endpoint.ts"
-import { ignoreError, oneLine, tuner } from "./socketPolicy.ts"
+import { type SocketUrl, isSecure, isWebSocket, loopback, parseSocketUrl, placeOf } from "./socketUrl.ts"
+import { ignoreError, tuner, whyUnreachable } from "./socketPolicy.ts"
 import { StreamSocket } from "./streamSocket.ts"
 import { clientContext, withCertificate } from "./tls.ts"
 import { wsOptions, WsSocket } from "./webSocket.ts"
@@ -23,7 +23,7 @@ const unreachable = (message: string) => Effect.fail(new Disconnected({ reason: 
 /** Makes a function that opens plain byte streams, through TLS and the user's wrapper. It throws on a bad option. */
 export const streamOpener = (options: DialOptions) => {
   let secureContext: Tls.SecureContext | undefined
-  const connect = (endpoint: Endpoint): Net.Socket => {
+  const connect = (endpoint: SocketUrl): Net.Socket => {
     if (endpoint.scheme === "unix") return Net.connect({ path: endpoint.file, allowHalfOpen: true })
     const { host = loopback, port } = endpoint
     const at = { host, port, allowHalfOpen: true }
@@ -31,7 +31,7 @@ export const streamOpener = (options: DialOptions) => {
     secureContext ??= clientContext(options.tls)
     return Tls.connect({ ...at, secureContext, servername: options.tls?.servername ?? (Net.isIP(host) ? "" : host) })
   }
-  return (endpoint: Endpoint, fail: Fail, onOpen: (stream: Duplex, peer: Peer) => void): Net.Socket => {
+  return (endpoint: SocketUrl, fail: Fail, onOpen: (stream: Duplex, peer: Peer) => void): Net.Socket => {
     const tune = tuner(options)
     const socket = connect(endpoint).on("error", ignoreError).on("error", fail)
     return socket.once(isSecure(endpoint) ? "secureConnect" : "connect", () => {
@@ -57,13 +57,12 @@ const upgrade = (url: URL, stream: Duplex, peer: Peer, fail: Fail, onOpen: (sock
 
 export const makeDialer = (options: DialOptions): Dialer => {
   const open = streamOpener(options)
-  const dial = (endpoint: Endpoint) =>
+  const dial = (endpoint: SocketUrl) =>
     Effect.callback<Socket, Disconnected>((resume) => {
       let raw: Net.Socket | undefined
       const fail: Fail = (error) => {
         raw?.destroy()
-        const why = (error as NodeJS.ErrnoException | undefined)?.code ?? oneLine(error)
-        resume(unreachable(`Could not connect to ${placeOf(endpoint)}: ${why}`))
+        resume(unreachable(`Could not connect to ${placeOf(endpoint)}: ${whyUnreachable(error)}`))
       }
       try {
         raw = open(endpoint, fail, (stream, peer) => {
@@ -81,5 +80,5 @@ export const makeDialer = (options: DialOptions): Dialer => {
       return Effect.sync(() => raw?.destroy())
     })
   return (url) =>
-    Result.match(parseEndpoint(url), { onSuccess: dial, onFailure: (why) => unreachable(`Could not connect: ${why}`) })
+    Result.match(parseSocketUrl(url), { onSuccess: dial, onFailure: (why) => unreachable(`Could not connect: ${why}`) })
 }

@@ -64,3 +64,17 @@ export const disown = (stream: Duplex): void => {
   server._connections--
   server._emitCloseIfDrained()
 }
+
+/**
+ * Takes an upgraded connection from Effect's server, which would write its answer into it, and close it before the
+ * session has had its kick. Effect forgets a connection in the last listener that it gave `close`.
+ */
+export const takeFromEffect = (stream: Net.Socket, response: Http.ServerResponse): void => {
+  response.detachSocket(stream)
+  response.end()
+  stream
+    .listeners("close")
+    .findLast((listener) => String(listener).includes(".delete("))
+    ?.call(stream)
+  disown(stream)
+}

@@ -5,7 +5,7 @@ import * as Result from "effect/Result"
 import { system } from "../../../base/src/logging.ts"
 import type { TlsOptions } from "../NodeTransport.ts"
 import { onHangUp } from "./hangUp.ts"
-import { checked, oneLine } from "./socketPolicy.ts"
+import { checked, errorLine } from "./socketPolicy.ts"
 import { digestOf, type Secure, tlsAcceptor } from "./tls.ts"
 
 const checkEvery = "1 minute"
@@ -28,7 +28,7 @@ export const renewingAcceptor = Effect.fnUntraced(function* (place: string, load
 
   // A signal always gets a line. A check says only what is new.
   const check = (signalled: boolean) => {
-    const renewed = Result.try({ try: renew, catch: oneLine })
+    const renewed = Result.try({ try: renew, catch: errorLine })
     const known = lastFault
     lastFault = Result.isFailure(renewed) ? renewed.failure : undefined
     if (Result.isFailure(renewed)) {

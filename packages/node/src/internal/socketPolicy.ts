@@ -7,7 +7,7 @@ import { TransportError } from "../../../core/src/Transport.ts"
 import type { Options, SocketOptions } from "../NodeTransport.ts"
 import { type IsProxy, proxyMatcher } from "./trustedProxies.ts"
 
-export interface Policy {
+export interface SocketPolicy {
   readonly tune: (stream: Duplex) => void
   readonly isProxy: IsProxy
   readonly allowsOrigin: (origin: string | undefined) => boolean
@@ -16,17 +16,26 @@ export interface Policy {
 /** A stream with no `error` listener would end the process. Its `close` follows, and that is acted on. */
 export const ignoreError = (): void => {}
 
-export const oneLine = (error: unknown): string =>
+export const errorLine = (error: unknown): string =>
   (error instanceof Error ? error.message : String(error)).replace(/\s+/g, " ").trim()
+
+/** Why a connection failed: the system's code, if there is one. */
+export const whyUnreachable = (error: unknown): string =>
+  (error as NodeJS.ErrnoException | undefined)?.code ?? errorLine(error)
 
 export const cannotListen = (reason: TransportError["reason"], where: string, why: string, cause?: unknown) =>
   new TransportError({ reason, message: `Cannot listen on ${where}: ${why}`, cause })
 
+export const cannotBind = (where: string, what: "port" | "path", error: NodeJS.ErrnoException) =>
+  error.code === "EADDRINUSE"
+    ? cannotListen("AddressInUse", where, `the ${what} is in use`, error)
+    : cannotListen("Listen", where, errorLine(error), error)
+
 /** Runs code that throws on a bad option. */
 export const checked = <A>(where: string, make: () => A): Effect.Effect<A, TransportError> =>
-  Effect.try({ try: make, catch: (error) => cannotListen("Listen", where, oneLine(error), error) })
+  Effect.try({ try: make, catch: (error) => cannotListen("Listen", where, errorLine(error), error) })
 
-export const tuner = ({ noDelay = true, keepAlive = "1 minute" }: SocketOptions): Policy["tune"] => {
+export const tuner = ({ noDelay = true, keepAlive = "1 minute" }: SocketOptions): SocketPolicy["tune"] => {
   const idle = keepAlive === false ? undefined : Duration.toMillis(keepAlive)
   // TCP counts in seconds, and Linux takes no more than 32,767.
   if (idle !== undefined && !(idle >= 1000 && idle <= 9 * 3_600_000)) {
@@ -47,7 +56,7 @@ const originOf = (entry: string): string => {
   return `${url.protocol}//${url.host}`.toLowerCase()
 }
 
-export const makePolicy = (options: Options): Policy => {
+export const makePolicy = (options: Options): SocketPolicy => {
   const { origins, trustedProxies = [] } = options
   if (options.proxyProtocol && trustedProxies.length === 0) throw new Error("proxyProtocol needs trustedProxies")
   const allowed = origins && new Set(origins.map(originOf))

@@ -1,5 +1,6 @@
 import * as Net from "node:net"
 import type { Duplex } from "node:stream"
+import * as Effect from "effect/Effect"
 import { concat } from "../../../base/src/bytes.ts"
 import { inletOf } from "../../../core/src/seams.ts"
 import { type Peer, Socket } from "../../../core/src/Transport.ts"
@@ -21,6 +22,11 @@ export const writeParts = (stream: Duplex, parts: ReadonlyArray<Uint8Array>): vo
 }
 
 export const hasRoom = (stream: Duplex): boolean => !stream.writableNeedDrain || stream.writableLength === 0
+
+export const closeOf = (stream: Duplex) =>
+  Effect.callback<void>((resume) =>
+    stream.closed ? resume(Effect.void) : void stream.once("close", () => resume(Effect.void))
+  )
 
 const borrowing = { borrowsFrames: true }
 

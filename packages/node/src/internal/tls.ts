@@ -1,10 +1,12 @@
 import * as Crypto from "node:crypto"
 import type * as Net from "node:net"
+import * as Path from "node:path"
 import type { Duplex } from "node:stream"
 import * as Tls from "node:tls"
 import type { Peer } from "../../../core/src/Transport.ts"
 import type { DialOptions, TlsOptions } from "../NodeTransport.ts"
-import { ignoreError, oneLine } from "./socketPolicy.ts"
+import { peerOf } from "./address.ts"
+import { ignoreError, errorLine } from "./socketPolicy.ts"
 
 const pem = (value: string | Uint8Array | undefined) => (value === undefined ? undefined : Buffer.from(value))
 
@@ -12,7 +14,7 @@ const read = <A>(option: string, parse: () => A): A => {
   try {
     return parse()
   } catch (cause) {
-    throw new Error(`tls.${option} cannot be read as PEM (${oneLine(cause)})`, { cause })
+    throw new Error(`tls.${option} cannot be read as PEM (${errorLine(cause)})`, { cause })
   }
 }
 
@@ -46,6 +48,10 @@ export const withCertificate = (peer: Peer, stream: Duplex): Peer => {
         certificate: { subject: found.subject?.replaceAll("\n", ", ") ?? "", fingerprint: found.fingerprint256 }
       }
 }
+
+/** For a socket that another server accepted. */
+export const peerOfAccepted = (stream: Duplex, file: string | undefined): Peer =>
+  withCertificate(peerOf(stream as Net.Socket, file && Path.resolve(file)), stream)
 
 // No public property leads from a TLS socket to the one under it, but the two have the same ends.
 const endsOf = (socket: Net.Socket) => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`

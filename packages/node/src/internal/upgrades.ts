@@ -6,18 +6,19 @@ import * as FiberSet from "effect/FiberSet"
 import { WebSocketServer } from "ws"
 import { type Acceptor, type Peer, TransportError } from "../../../core/src/Transport.ts"
 import { disown, interceptUpgrades, isEffects, type OnUpgrade, upgradeOnlyIf } from "./httpServer.ts"
-import { ignoreError, type Policy } from "./socketPolicy.ts"
+import { ignoreError, type SocketPolicy } from "./socketPolicy.ts"
 import { shortenReadQueue } from "./streamQueues.ts"
+import { closeOf } from "./streamSocket.ts"
 import { forwardedFor } from "./trustedProxies.ts"
 import { wsOptions, WsSocket } from "./webSocket.ts"
 
 /** Which upgrades a listener takes, and whether the HTTP server's own listeners are kept from them. */
-export interface Share {
+export interface UpgradeFilter {
   readonly path?: string | undefined
   readonly exclusive?: boolean | undefined
 }
 
-interface Listener extends Share {
+interface Listener extends UpgradeFilter {
   readonly upgrade: OnUpgrade
   /** Runs `task` after the handshake timeout, or sooner if the stream closes or this listener stops. */
   readonly afterTimeout: (stream: Duplex, task: () => void) => void
@@ -32,17 +33,17 @@ export const maxHeaders = 128
 const refuse = (stream: Duplex, status = "404 Not Found") =>
   void stream.end(`HTTP/1.1 ${status}\r\nConnection: close\r\n\r\n`, () => stream.destroy())
 
-const asksForWebSocket = ({ headers }: Http.IncomingMessage) => headers.upgrade?.toLowerCase() === "websocket"
+export const asksForWebSocket = ({ headers }: Http.IncomingMessage) => headers.upgrade?.toLowerCase() === "websocket"
 
-class Router {
-  private static readonly all = new WeakMap<Http.Server, Router>()
+class UpgradeRouter {
+  private static readonly all = new WeakMap<Http.Server, UpgradeRouter>()
   /** By path. The one under `undefined` takes whatever no other does. */
   private readonly listeners = new Map<string | undefined, Listener>()
   private readonly server: Http.Server
 
-  static of(server: Http.Server): Router {
-    const router = Router.all.get(server) ?? new Router(server)
-    Router.all.set(server, router)
+  static of(server: Http.Server): UpgradeRouter {
+    const router = UpgradeRouter.all.get(server) ?? new UpgradeRouter(server)
+    UpgradeRouter.all.set(server, router)
     return router
   }
 
@@ -100,43 +101,45 @@ class Router {
   }
 }
 
-const closeOf = (stream: Duplex) =>
-  Effect.callback<void>((resume) => void stream.once("close", () => resume(Effect.void)))
+/** Checks an upgrade, and hands its WebSocket to a server. `claim` is called as each one succeeds. */
+export const makeUpgrade = (acceptor: Acceptor, policy: SocketPolicy, claim: (stream: Duplex) => Peer): OnUpgrade => {
+  const upgrader = new WebSocketServer({ noServer: true, clientTracking: false, ...wsOptions(acceptor.maxMessageSize) })
+  return (request, stream, head) => {
+    const { headers } = request
+    if (request.rawHeaders.length > 2 * maxHeaders) {
+      return refuse(stream.on("error", ignoreError), "431 Request Header Fields Too Large")
+    }
+    // Version 8 of the protocol, which `ws` takes, has another name for the header.
+    if (!policy.allowsOrigin(headers.origin ?? headers["sec-websocket-origin"]?.toString())) {
+      return refuse(stream.on("error", ignoreError), "403 Forbidden")
+    }
+    upgrader.handleUpgrade(request, stream, head, (ws) => {
+      const peer = claim(stream)
+      const remoteAddress = forwardedFor(peer.remoteAddress, headers["x-forwarded-for"], policy.isProxy)
+      // After the upgrade, since `ws` turns no-delay on.
+      policy.tune(stream)
+      shortenReadQueue(stream)
+      acceptor.accept(new WsSocket(ws, stream, { ...peer, remoteAddress, headers }, "server"))
+    })
+  }
+}
 
-/** Hands the upgrades of a path to a server, until the scope closes. `claim` is called as each one succeeds. */
+/** Hands the upgrades of a path to a server, until the scope closes. */
 export const takeUpgrades = Effect.fnUntraced(function* (
   server: Http.Server,
-  { path, exclusive }: Share,
+  { path, exclusive }: UpgradeFilter,
   acceptor: Acceptor,
-  policy: Policy,
+  policy: SocketPolicy,
   claim: (stream: Duplex) => Peer
 ) {
-  const upgrader = new WebSocketServer({ noServer: true, clientTracking: false, ...wsOptions(acceptor.maxMessageSize) })
   const fork = yield* FiberSet.makeRuntime()
   const listener: Listener = {
     exclusive,
-    upgrade: (request, stream, head) => {
-      const { headers } = request
-      if (request.rawHeaders.length > 2 * maxHeaders) {
-        return refuse(stream.on("error", ignoreError), "431 Request Header Fields Too Large")
-      }
-      // Version 8 of the protocol, which `ws` takes, has another name for the header.
-      if (!policy.allowsOrigin(headers.origin ?? headers["sec-websocket-origin"]?.toString())) {
-        return refuse(stream.on("error", ignoreError), "403 Forbidden")
-      }
-      upgrader.handleUpgrade(request, stream, head, (ws) => {
-        const peer = claim(stream)
-        const remoteAddress = forwardedFor(peer.remoteAddress, headers["x-forwarded-for"], policy.isProxy)
-        // After the upgrade, since `ws` turns no-delay on.
-        policy.tune(stream)
-        shortenReadQueue(stream)
-        acceptor.accept(new WsSocket(ws, stream, { ...peer, remoteAddress, headers }, "server"))
-      })
-    },
+    upgrade: makeUpgrade(acceptor, policy, claim),
     afterTimeout: (stream, task) =>
       void fork(Effect.ensuring(Effect.timeoutOption(closeOf(stream), acceptor.handshakeTimeout), Effect.sync(task)))
   }
-  const router = Router.of(server)
+  const router = UpgradeRouter.of(server)
   const message = `Cannot listen on ${path ?? "every path"}: another listener on this HTTP server does`
   yield* Effect.acquireRelease(
     Effect.suspend(() =>

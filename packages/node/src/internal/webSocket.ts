@@ -21,7 +21,7 @@ export const wsOptions = (maxMessageSize: number) => ({
   autoPong: false
 })
 
-const reasonOf = (error: Error & { readonly code?: string }): Disconnected =>
+export const whyFailed = (error: Error & { readonly code?: string }): Disconnected =>
   error.code === "WS_ERR_UNSUPPORTED_MESSAGE_LENGTH"
     ? new Disconnected({ reason: "TooLarge", message: "A WebSocket message is over the size limit" })
     : error.code?.startsWith("WS_ERR_")
@@ -41,6 +41,8 @@ const closeCodes: Partial<Record<DisconnectReason, number>> = {
   Unknown: 1011,
   Overloaded: 1013
 }
+
+export const closeCodeOf = (why: Disconnected | undefined): number => (why && closeCodes[why.reason]) ?? 1000
 
 const closeNow = (ws: WebSocket, code?: number, reason?: string | Buffer) =>
   WebSocket.prototype.close.call(ws, code, reason)
@@ -100,7 +102,7 @@ export class WsSocket extends Socket {
   }
 
   private static onError(this: Owned, error: Error): void {
-    this[owner].ended(reasonOf(error))
+    this[owner].ended(whyFailed(error))
   }
 
   private static onClose(this: Owned): void {
@@ -124,7 +126,7 @@ export class WsSocket extends Socket {
   }
 
   end(why?: Disconnected): void {
-    closeNow(this.ws, (why && closeCodes[why.reason]) ?? 1000)
+    closeNow(this.ws, closeCodeOf(why))
   }
 
   destroy(): void {

@@ -10,6 +10,9 @@ export const WorkerIndex = Context.Reference<number | undefined>("fiberwire/Work
   defaultValue: () => undefined
 })
 
+/** A port for this worker alone, for what must not reach just any of them, such as a probe or a datagram. */
+export const ownPort = (port: number) => WorkerIndex.useSync((index = 0) => (port === 0 ? 0 : port + index))
+
 /** Takes the `WORKERS` setting. If this process is to be their primary it never returns, so nothing more is built. */
 export const HandOver = Context.Reference<(workers: number | "auto") => Effect.Effect<void>>("fiberwire/HandOver", {
   defaultValue: () => () => Effect.void

@@ -1,9 +1,9 @@
 // Chooses a target for each client.
 import * as Crypto from "node:crypto"
-import { type Endpoint, formatEndpoint } from "../../../node/src/seams.ts"
+import { type SocketUrl, formatSocketUrl } from "../../../node/src/seams.ts"
 
-export interface Target {
-  readonly endpoint: Endpoint
+export interface ProxyTarget {
+  readonly endpoint: SocketUrl
   readonly url: string
   /** Its connections, with those that are still being made. */
   open: number
@@ -19,19 +19,19 @@ export const strategies = {
   "least-connections": (target) => target.open,
   // Rendezvous hashing: a target's rank does not depend on which others are there.
   "source-hash": (target, host) => Crypto.createHash("sha256").update(`${host} ${target.url}`).digest().readUIntBE(0, 6)
-} satisfies Record<string, (target: Target, host: string) => number>
+} satisfies Record<string, (target: ProxyTarget, host: string) => number>
 
-export const makeBalancer = (endpoints: ReadonlyArray<Endpoint>, strategy: keyof typeof strategies) => {
-  const targets = endpoints.map((endpoint): Target => ({
+export const makeBalancer = (endpoints: ReadonlyArray<SocketUrl>, strategy: keyof typeof strategies) => {
+  const targets = endpoints.map((endpoint): ProxyTarget => ({
     endpoint,
-    url: formatEndpoint(endpoint),
+    url: formatSocketUrl(endpoint),
     open: 0,
     connecting: 0,
     lastTurn: 0,
     retryAt: undefined
   }))
   let turn = 0
-  return (host: string, now: number, tried: ReadonlySet<Target>): Target | undefined => {
+  return (host: string, now: number, tried: ReadonlySet<ProxyTarget>): ProxyTarget | undefined => {
     const due = targets.filter((target) => !tried.has(target) && (target.retryAt ?? now) <= now)
     // One client at a time waits on a target that may still be dead, unless there is no other.
     const preferred = due.filter((target) => target.retryAt === undefined || target.connecting === 0)

@@ -3,19 +3,19 @@ import * as Duration from "effect/Duration"
 import * as Option from "effect/Option"
 import * as Result from "effect/Result"
 import { defaultLimitFor } from "../../../base/src/addresses.ts"
-import { type Endpoint, formatEndpoint, parseBareEndpoint, quoteUrl } from "../../../node/src/seams.ts"
+import { type SocketUrl, formatSocketUrl, parseBareSocketUrl, quoteUrl } from "../../../node/src/seams.ts"
 import type { Options } from "../TcpProxy.ts"
 import { strategies } from "./balancer.ts"
 
 /** Fails with what is wrong. */
-export const parseAmong = (url: string, schemes: ReadonlyArray<string>): Result.Result<Endpoint, string> => {
+export const parseAmong = (url: string, schemes: ReadonlyArray<string>): Result.Result<SocketUrl, string> => {
   if (!schemes.some((scheme) => url.trim().toLowerCase().startsWith(`${scheme}:`))) {
     return Result.fail(`expected a URL that starts with one of ${schemes.map((scheme) => `${scheme}://`).join(", ")}`)
   }
-  return parseBareEndpoint(url)
+  return parseBareSocketUrl(url)
 }
 
-const targetOf = (url: string): Endpoint => {
+const targetOf = (url: string): SocketUrl => {
   const bad = (why: string) => new Error(`the target ${quoteUrl(url)} is bad: ${why}`)
   const endpoint = Result.getOrThrowWith(parseAmong(url, ["tcp", "unix"]), bad)
   if (endpoint.scheme !== "unix" && endpoint.port === 0) throw bad("its port cannot be 0")
@@ -40,7 +40,7 @@ export const makeConfig = (options: Options) => {
     throw new Error(`balance must be one of ${Object.keys(strategies).join(", ")}`)
   const targets = options.targets.map(targetOf)
   if (targets.length === 0) throw new Error("targets is empty")
-  const twice = targets.map(formatEndpoint).find((url, index, all) => all.indexOf(url) < index)
+  const twice = targets.map(formatSocketUrl).find((url, index, all) => all.indexOf(url) < index)
   if (twice !== undefined) throw new Error(`targets has ${twice} twice`)
   const perAddress =
     maxConnectionsPerAddress === undefined ? undefined : count("maxConnectionsPerAddress", maxConnectionsPerAddress)
@@ -58,4 +58,4 @@ export const makeConfig = (options: Options) => {
   }
 }
 
-export type Config = ReturnType<typeof makeConfig>
+export type ProxyConfig = ReturnType<typeof makeConfig>

@@ -7,15 +7,15 @@ import { Tally } from "../../../base/src/tally.ts"
 import { Timers } from "../../../base/src/timers.ts"
 import type { Peer } from "../../../core/src/Transport.ts"
 import type { SocketOptions } from "../../../node/src/NodeTransport.ts"
-import { type Arrival, formatProxyHeader, oneLine, streamOpener } from "../../../node/src/seams.ts"
-import { makeBalancer, type Target } from "./balancer.ts"
-import type { Config } from "./config.ts"
-import { abort, splice } from "./splice.ts"
+import { type AcceptedStream, formatProxyHeader, streamOpener, whyUnreachable } from "../../../node/src/seams.ts"
+import { makeBalancer, type ProxyTarget } from "./balancer.ts"
+import type { ProxyConfig } from "./config.ts"
+import { abort, pipeBothWays } from "./pipe.ts"
 
 const warningInterval = 10_000
 
 /** The connections it takes are drained, and then cut, when the scope closes. */
-export const makeRelay = Effect.fnUntraced(function* (config: Config, { noDelay, keepAlive }: SocketOptions) {
+export const makeRelay = Effect.fnUntraced(function* (config: ProxyConfig, { noDelay, keepAlive }: SocketOptions) {
   const context = yield* Effect.context<never>()
   const run = Effect.runForkWith(context)
   const timers = new Timers(context)
@@ -43,7 +43,7 @@ export const makeRelay = Effect.fnUntraced(function* (config: Config, { noDelay,
   }
 
   // The client is not read until a target answers, so the next target gets all of its bytes.
-  const connect = (client: Duplex, peer: Peer, tried: Set<Target>): void => {
+  const connect = (client: Duplex, peer: Peer, tried: Set<ProxyTarget>): void => {
     if (client.destroyed) return
     const target = pick(peer.remoteAddress.host, timers.now(), tried)
     if (target === undefined) return abort(client)
@@ -59,7 +59,7 @@ export const makeRelay = Effect.fnUntraced(function* (config: Config, { noDelay,
     }
     const fail = (error: unknown) => {
       giveUp()
-      const why = (error as NodeJS.ErrnoException | undefined)?.code ?? oneLine(error)
+      const why = whyUnreachable(error)
       if (target.retryAt === undefined) run(Effect.logWarning(`The proxy's target ${target.url} is down: ${why}`))
       target.retryAt = timers.now() + config.retryAfter
       connect(client, peer, tried)
@@ -69,7 +69,7 @@ export const makeRelay = Effect.fnUntraced(function* (config: Config, { noDelay,
       if (target.retryAt !== undefined) run(Effect.logInfo(`The proxy's target ${target.url} is back`))
       target.retryAt = undefined
       if (config.sendProxyHeader) upstream.write(formatProxyHeader(peer))
-      splice(client, upstream, timers, config.halfCloseTimeout)
+      pipeBothWays(client, upstream, timers, config.halfCloseTimeout)
     })
     const timer = timers.after(config.connectTimeout, () => fail("no answer within connectTimeout"))
     client.once("close", giveUp)
@@ -78,7 +78,7 @@ export const makeRelay = Effect.fnUntraced(function* (config: Config, { noDelay,
     track(socket, () => target.open--)
   }
 
-  const accept = ({ stream, peer, release }: Arrival): void => {
+  const accept = ({ stream, peer, release }: AcceptedStream): void => {
     release()
     if (stream.destroyed) return
     const { host } = peer.remoteAddress

@@ -3,7 +3,7 @@ import {
   acceptStreams,
   cannotListen,
   checked,
-  formatEndpoint,
+  formatSocketUrl,
   makePolicy,
   placeOf,
   quoteUrl
@@ -13,7 +13,7 @@ import { makeConfig, parseAmong } from "./config.ts"
 import { makeRelay } from "./relay.ts"
 
 /** Runs a proxy until the scope closes. The listener is acquired last, so that it closes before the drain. */
-export const start = Effect.fnUntraced(
+export const startProxy = Effect.fnUntraced(
   function* (at: string, options: Options) {
     const endpoint = yield* Effect.mapError(Effect.fromResult(parseAmong(at, ["tcp", "tls", "unix"])), (why) =>
       cannotListen("BadAddress", quoteUrl(at), why)
@@ -25,8 +25,8 @@ export const start = Effect.fnUntraced(
     if (config.targets.some((target) => placeOf(target) === placeOf(bound))) {
       return yield* cannotListen("Listen", placeOf(bound), "the proxy is one of its own targets")
     }
-    const url = formatEndpoint(bound)
-    yield* Effect.logInfo(`Proxying ${url} to ${config.targets.map(formatEndpoint).join(", ")}`)
+    const url = formatSocketUrl(bound)
+    yield* Effect.logInfo(`Proxying ${url} to ${config.targets.map(formatSocketUrl).join(", ")}`)
     return { url }
   },
   Effect.tapError(({ message }) => Effect.logError(message))

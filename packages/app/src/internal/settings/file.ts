@@ -6,7 +6,7 @@ import * as Yaml from "effect/encoding/Yaml"
 import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import { refuse } from "./error.ts"
-import { nameOf, table } from "./table.ts"
+import { settingName, table } from "./table.ts"
 
 export interface SettingsFile {
   readonly provider: ConfigProvider.ConfigProvider
@@ -23,7 +23,7 @@ const holding = (tree: object): SettingsFile => ({
 type Parsed = Result.Result<SettingsFile, string>
 
 const squashed = (name: string): string => name.replace(/[_-]/g, "").toLowerCase()
-const ownNames = new Map(Object.keys(table).map((key) => [squashed(key), nameOf(key)]))
+const ownNames = new Map(Object.keys(table).map((key) => [squashed(key), settingName(key)]))
 const lineAt = (text: string, offset: number): number => text.slice(0, offset).split("\n").length
 
 const decode = (bytes: Uint8Array): Result.Result<string, string> => {

@@ -1,7 +1,7 @@
 import { consoleToken } from "../../../../operations/src/seams.ts"
 
 /** What a setting may hold. */
-export interface Kind<A> {
+export interface SettingKind<A> {
   /** Ends the sentence "It must be". */
   readonly allowed: string
   /** Undefined if the text is not allowed. */
@@ -10,25 +10,25 @@ export interface Kind<A> {
   readonly secret?: boolean
 }
 
-export const text: Kind<string> = {
+export const text: SettingKind<string> = {
   allowed: "one line of text",
   parse: (given) => (/\p{Cc}/u.test(given) ? undefined : given)
 }
 
-export const host: Kind<string> = {
+export const host: SettingKind<string> = {
   allowed: "a host name or an IP address, with no scheme or port",
   parse: (given) =>
     /^(?:[\w.-]+|(?:[\da-f]*:){2}[\da-f:.]*(?:%[\w.-]+)?)$/i.exec(given.replace(/^\[(.*)\]$/, "$1"))?.[0]
 }
 
-export const whole = (least: number, most: number, what = "a whole number"): Kind<number> => ({
+export const whole = (least: number, most: number, what = "a whole number"): SettingKind<number> => ({
   allowed: `${what} from ${least} to ${most}`,
   parse: (given) =>
     /^\+?\d+$/.test(given) && Number(given) >= least && Number(given) <= most ? Number(given) : undefined
 })
 
 /** A number that `Infinity` lifts. */
-export const bound = (least: number, what = "a whole number"): Kind<number> => {
+export const bound = (least: number, what = "a whole number"): SettingKind<number> => {
   const finite = whole(least, Number.MAX_SAFE_INTEGER)
   return {
     allowed: `${what} from ${least} up, or Infinity`,
@@ -40,7 +40,7 @@ export const bound = (least: number, what = "a whole number"): Kind<number> => {
 export const oneOf = <const A extends string | boolean>(
   values: ReadonlyArray<A>,
   aliases: Readonly<Record<string, NoInfer<A>>> = {}
-): Kind<A> => {
+): SettingKind<A> => {
   const words = values.map((value) => [String(value).toLowerCase(), value] as const)
   const byWord = new Map([...words, ...Object.entries(aliases)])
   return {
@@ -49,15 +49,15 @@ export const oneOf = <const A extends string | boolean>(
   }
 }
 
-export const orAuto = (count: Kind<number>): Kind<number | "auto"> => ({
+export const orAuto = (count: SettingKind<number>): SettingKind<number | "auto"> => ({
   allowed: `${count.allowed}, or auto`,
   parse: (given) => (given.toLowerCase() === "auto" ? "auto" : count.parse(given))
 })
 
-export const secret: Kind<string> = { ...text, secret: true }
+export const secret: SettingKind<string> = { ...text, secret: true }
 
 /** It has to fit in an HTTP header, and be too long to guess. */
-export const token: Kind<string> = {
+export const token: SettingKind<string> = {
   ...consoleToken,
   secret: true
 }

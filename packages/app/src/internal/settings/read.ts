@@ -1,8 +1,8 @@
 import * as ConfigProvider from "effect/ConfigProvider"
 import * as Effect from "effect/Effect"
 import { refuse, type SettingsError } from "./error.ts"
-import type { Kind } from "./kinds.ts"
-import { nameOf, table, type Values } from "./table.ts"
+import type { SettingKind } from "./kinds.ts"
+import { settingName, table, type Values } from "./table.ts"
 
 // Quotes and a CR reach the environment by way of `docker --env-file` and the like.
 const cleaned = (value = ""): string =>
@@ -34,7 +34,7 @@ export const over = (first: ConfigProvider.ConfigProvider, second: ConfigProvide
     })
   )
 
-export const readOne = Effect.fnUntraced(function* <A>(name: string, kind: Kind<A>) {
+export const readOne = Effect.fnUntraced(function* <A>(name: string, kind: SettingKind<A>) {
   const provider = yield* ConfigProvider.ConfigProvider
   const node = yield* Effect.catch(provider.load([name]), ({ message }) => refuse(`Cannot read ${name}: ${message}`))
   const given = cleaned(node?.value)
@@ -46,6 +46,6 @@ export const readOne = Effect.fnUntraced(function* <A>(name: string, kind: Kind<
 
 /** Reads and checks the whole table from the ConfigProvider. */
 export const readAll: Effect.Effect<Values, SettingsError> = Effect.forEach(
-  Object.entries<Kind<unknown>>(table),
-  ([key, kind]) => Effect.map(readOne(nameOf(key), kind), (value) => [key, value] as const)
+  Object.entries<SettingKind<unknown>>(table),
+  ([key, kind]) => Effect.map(readOne(settingName(key), kind), (value) => [key, value] as const)
 ).pipe(Effect.map((entries) => Object.fromEntries(entries) as Values))

@@ -3,13 +3,13 @@ import * as Str from "effect/String"
 import type { Limits } from "../../../../core/src/Limits.ts"
 import { defaultLimits } from "../../../../core/src/seams.ts"
 import { maxWorkers } from "../../../../node/src/seams.ts"
-import { bound, host, type Kind, oneOf, orAuto, secret, text, token, whole } from "./kinds.ts"
+import { bound, host, type SettingKind, oneOf, orAuto, secret, text, token, whole } from "./kinds.ts"
 
 const port = whole(0, 65_535, "a port")
 const switches = { 1: true, yes: true, on: true, 0: false, no: false, off: false }
 const millis = "a whole number of milliseconds"
 
-const limitKind = (name: string): Kind<number> => {
+const limitKind = (name: string): SettingKind<number> => {
   if (name === "maxMessageSize") return whole(1, 16 * 1024 * 1024, "a number of bytes")
   if (name === "maxMemory") return bound(1, "a number of bytes")
   if (name === "shutdownDelay") return whole(0, 2 ** 31 - 1, millis)
@@ -47,12 +47,15 @@ export const table = {
   logsDir: text,
   logMaxSize: bound(1024, "a number of bytes"),
   logMaxFiles: whole(1, 1000),
-  ...(Object.fromEntries(limitNames.map((name) => [name, limitKind(name)])) as Record<keyof Limits, Kind<number>>)
-} satisfies Record<string, Kind<unknown>>
+  ...(Object.fromEntries(limitNames.map((name) => [name, limitKind(name)])) as Record<
+    keyof Limits,
+    SettingKind<number>
+  >)
+} satisfies Record<string, SettingKind<unknown>>
 
 /** The settings that are set. */
 export type Values = {
-  readonly [Key in keyof typeof table]?: (typeof table)[Key] extends Kind<infer A> ? A : never
+  readonly [Key in keyof typeof table]?: (typeof table)[Key] extends SettingKind<infer A> ? A : never
 }
 
-export const nameOf = (key: string): string => Str.camelToSnake(key).toUpperCase()
+export const settingName = (key: string): string => Str.camelToSnake(key).toUpperCase()

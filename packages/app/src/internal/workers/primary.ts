@@ -8,7 +8,7 @@ import * as Effect from "effect/Effect"
 import * as Runtime from "effect/Runtime"
 import { maxWorkers, onHangUp } from "../../../../node/src/seams.ts"
 import { refuse } from "../settings/error.ts"
-import { makePatience, type Patience } from "./patience.ts"
+import { makeStopDeadline, type StopDeadline } from "./stopDeadline.ts"
 import { countVariable, indexVariable, reloadsMessage, startedMessage } from "./worker.ts"
 
 const firstDelay = 100
@@ -26,9 +26,9 @@ interface End {
 }
 
 /** What all the workers' processes share. */
-interface Crew {
+interface WorkerPool {
   readonly count: number
-  readonly patience: Patience
+  readonly deadline: StopDeadline
   /** Has SIGHUP passed on to this worker. */
   readonly reloads: (worker: Worker) => void
 }
@@ -46,7 +46,7 @@ const passOnHangUps = Effect.gen(function* () {
 })
 
 /** Runs one process to its end. An interruption drains it, and kills it if that takes too long. */
-const runOnce = (index: number, { count, patience, reloads }: Crew, onStarted: () => void) =>
+const runOnce = (index: number, { count, deadline, reloads }: WorkerPool, onStarted: () => void) =>
   Effect.callback<End>((resume) => {
     const worker = cluster.fork({ [indexVariable]: index, [countVariable]: count })
     const ended = new Promise<End>((resolve) => {
@@ -59,14 +59,14 @@ const runOnce = (index: number, { count, patience, reloads }: Crew, onStarted: (
     worker.on("message", (message) => {
       if (message === reloadsMessage) return reloads(worker)
       if (typeof message !== "string" || !message.startsWith(startedMessage)) return
-      patience.allow(Number(message.slice(startedMessage.length)))
+      deadline.allow(Number(message.slice(startedMessage.length)))
       onStarted()
     })
     void ended.then((end) => resume(Effect.succeed(end)))
     const exit = Effect.promise(() => ended)
     return Effect.gen(function* () {
       worker.process.kill("SIGTERM")
-      const why = yield* Effect.raceFirst(Effect.as(exit, undefined), patience.exhausted)
+      const why = yield* Effect.raceFirst(Effect.as(exit, undefined), deadline.exhausted)
       if (why === undefined) return
       worker.process.kill("SIGKILL")
       process.exitCode = 1
@@ -75,10 +75,10 @@ const runOnce = (index: number, { count, patience, reloads }: Crew, onStarted: (
     })
   })
 
-const keepRunning = Effect.fnUntraced(function* (index: number, crew: Crew, started: Deferred.Deferred<void>) {
+const keepRunning = Effect.fnUntraced(function* (index: number, pool: WorkerPool, started: Deferred.Deferred<void>) {
   for (let delay = firstDelay; ; delay = Math.min(2 * delay, longestDelay)) {
     const since = yield* Clock.currentTimeMillis
-    const { how, explained } = yield* runOnce(index, crew, () => Deferred.doneUnsafe(started, Effect.void))
+    const { how, explained } = yield* runOnce(index, pool, () => Deferred.doneUnsafe(started, Effect.void))
     if (!Deferred.isDoneUnsafe(started)) {
       if (!explained) yield* Effect.logError(`Worker ${index} ended before it had started (${how})`)
       return yield* new StartFailed()
@@ -98,11 +98,11 @@ export const supervise = Effect.fnUntraced(
       return yield* refuse(`workers is ${count}. It must be a whole number from 1 to ${maxWorkers}, or "auto"`)
     }
     if (cluster.isWorker) return yield* refuse("This process is another program's worker, so it can have none itself")
-    const crew: Crew = { count, patience: yield* makePatience, reloads: yield* passOnHangUps }
+    const pool: WorkerPool = { count, deadline: yield* makeStopDeadline, reloads: yield* passOnHangUps }
     const started = Array.from({ length: count }, () => Deferred.makeUnsafe<void>())
     // The first starts alone, so that what is wrong with all of them is said once.
     const slots = started.map((own, index) =>
-      Effect.andThen(index === 0 ? Effect.void : Deferred.await(started[0]!), keepRunning(index, crew, own))
+      Effect.andThen(index === 0 ? Effect.void : Deferred.await(started[0]!), keepRunning(index, pool, own))
     )
     const announce = Effect.andThen(Effect.forEach(started, Deferred.await), Effect.logInfo(`${count} workers are up`))
     yield* Effect.all([...slots, announce], { concurrency: "unbounded", discard: true })

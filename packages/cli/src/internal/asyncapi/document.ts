@@ -4,7 +4,7 @@ import { tableOf } from "../../../../core/src/seams.ts"
 import type { DataCodec } from "../../../../wire/src/seams.ts"
 import { blueprintKey } from "../diff/blueprint.ts"
 import { blueprintOf, formatNameOf } from "../diff/blueprintOf.ts"
-import { convert, type Failure, failuresOf, makeKeys } from "./schemas.ts"
+import { convert, type WireError, failuresOf, makeKeys } from "./schemas.ts"
 
 const contentTypes = new Map([
   ["json", "application/json"],
@@ -13,7 +13,7 @@ const contentTypes = new Map([
   ["msgpack", "application/msgpack"]
 ])
 
-const failureMessage = ({ fields, tag }: Failure) => ({
+const failureMessage = ({ fields, tag }: WireError) => ({
   name: tag,
   headers: { type: "object", required: ["error"], properties: { error: { type: "string", const: tag } } },
   payload: fields

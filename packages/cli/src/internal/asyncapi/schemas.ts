@@ -3,7 +3,7 @@ import * as JsonSchema from "effect/JsonSchema"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 
-export type Json = JsonSchema.JsonSchema
+export type SchemaJson = JsonSchema.JsonSchema
 
 const definitionsPrefix = "#/definitions/"
 const componentsPrefix = "#/components/schemas/"
@@ -41,24 +41,24 @@ export const convert = (schemas: ReadonlyArray<Schema.Top>) => {
       return componentsPrefix + keys.get(name)
     })
   const components = Object.fromEntries(Array.from(keys, ([name, key]) => [key, relink(definitions[name]!)]))
-  const converted = relink((schema.items ?? []) as ReadonlyArray<Json>)
+  const converted = relink((schema.items ?? []) as ReadonlyArray<SchemaJson>)
   return { components, bySchema: new Map(schemas.map((source, index) => [source, converted[index]!])) }
 }
 
 /** One error as the wire has it: a tag, unless it can be any text, and the Schema of its other fields. */
-export interface Failure {
+export interface WireError {
   readonly tag: string | undefined
-  readonly fields?: Json
+  readonly fields?: SchemaJson
 }
 
-export const failuresOf = (schema: Json, components: Readonly<Record<string, Json>>): Array<Failure> => {
+export const failuresOf = (schema: SchemaJson, components: Readonly<Record<string, SchemaJson>>): Array<WireError> => {
   if (Predicate.isString(schema.$ref)) {
     return failuresOf(components[schema.$ref.slice(componentsPrefix.length)]!, components)
   }
-  const members = (schema.anyOf ?? schema.oneOf) as ReadonlyArray<Json> | undefined
+  const members = (schema.anyOf ?? schema.oneOf) as ReadonlyArray<SchemaJson> | undefined
   if (members !== undefined) return members.flatMap((member) => failuresOf(member, components))
   if (schema.type === "string") return ((schema.enum ?? [undefined]) as Array<string>).map((tag) => ({ tag }))
-  const { _tag, ...properties } = (schema.properties ?? {}) as Record<string, Json>
+  const { _tag, ...properties } = (schema.properties ?? {}) as Record<string, SchemaJson>
   if (_tag === undefined) return []
   const required = (schema.required as ReadonlyArray<string>).filter((name) => name !== "_tag")
   const fields = Object.keys(properties).length === 0 ? {} : { fields: { ...schema, properties, required } }

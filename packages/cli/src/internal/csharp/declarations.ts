@@ -6,7 +6,7 @@ import { collection, declared, type Mapping, nullable, scalars } from "./mapping
 import { block, makeScope, pascal, quote, summary } from "./text.ts"
 
 /** Where a type is used: its route, its path there, and the name it gets if it has no identifier. */
-export interface Place {
+export interface TypePlace {
   readonly route: string
   readonly path: string
   readonly name: string
@@ -19,7 +19,7 @@ const readFields = 'var fields = Values.As<Dictionary<string, object>>(json, "an
 const constant = (value: Literal["value"]) =>
   typeof value === "string" ? quote(value) : typeof value === "number" ? `${value}d` : String(value)
 
-const refuse = ({ path, route }: Place, what: string) =>
+const refuse = ({ path, route }: TypePlace, what: string) =>
   new ContractError({ message: `C# has no type for ${path} of the ${route}: it is ${what}` })
 
 const scalarOf = (type: Type) => {
@@ -55,7 +55,7 @@ export class Declarations {
     return `${type.kind}(${fields};${type.rest === undefined ? "" : inner(type.rest)})`
   }
 
-  map(index: number, place: Place): Mapping {
+  map(index: number, place: TypePlace): Mapping {
     const variants = variantsOf(this.table, index)
     const present = variants.filter((variant) => (this.table[variant] as Literal).value !== null)
     if (variants.length === 0) throw refuse(place, "Never")
@@ -75,7 +75,7 @@ export class Declarations {
     return inner === undefined ? index : this.ownerOf(inner, variants)
   }
 
-  private mapPresent(owner: number, variants: ReadonlyArray<number>, place: Place): Mapping {
+  private mapPresent(owner: number, variants: ReadonlyArray<number>, place: TypePlace): Mapping {
     const types = variants.map((variant) => this.table[variant]!)
     const first = types[0]!
     if (types.length === 1 && "fields" in first) return this.mapContainer(owner, first, place)
@@ -93,7 +93,7 @@ export class Declarations {
     throw refuse(place, `a union of ${kinds.join(" and ")}; use Structs with a tag`)
   }
 
-  private mapContainer(index: number, type: Container, place: Place): Mapping {
+  private mapContainer(index: number, type: Container, place: TypePlace): Mapping {
     const { fields, kind, rest } = type
     if (rest === undefined) {
       if (kind === "array" && fields.some((field) => !field.required))
@@ -111,7 +111,7 @@ export class Declarations {
   }
 
   /** A type with an identifier is declared once, and one without once for each route, so that names stay stable. */
-  private once(index: number, place: Place, isValue: boolean, declare: (name: string) => void): Mapping {
+  private once(index: number, place: TypePlace, isValue: boolean, declare: (name: string) => void): Mapping {
     const { identifier } = this.table[index]!
     const key = JSON.stringify(identifier === undefined ? [place.route, index] : [identifier, this.signature(index)])
     let mapping = this.known.get(key)
@@ -149,7 +149,7 @@ export class Declarations {
   }
 
   /** A field with only one value is no member: the writer adds it. */
-  declareClass(name: string, type: Container, place: Place, base?: string): void {
+  declareClass(name: string, type: Container, place: TypePlace, base?: string): void {
     const claim = makeScope(name)
     const isTuple = type.kind === "array"
     const members: Array<string> = []
@@ -194,7 +194,7 @@ export class Declarations {
     )
   }
 
-  private declareUnion(name: string, owner: number, variants: ReadonlyArray<Container>, place: Place): void {
+  private declareUnion(name: string, owner: number, variants: ReadonlyArray<Container>, place: TypePlace): void {
     const tagsAt = (key: string) => variants.map((variant) => constantOf(this.table, variant, key))
     const key = variants[0]!.fields
       .map((field) => field.name)

@@ -31,10 +31,10 @@ export const quote = (text: string): string =>
   `"${text.replace(/[^ -~]|["\\]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`)}"`
 
 /** C# also ends a line at U+0085, U+2028 and U+2029. */
-export const oneLine = (text: string): string => text.replace(/[\p{C}\p{Zl}\p{Zp}]+/gu, " ")
+export const commentLine = (text: string): string => text.replace(/[\p{C}\p{Zl}\p{Zp}]+/gu, " ")
 
 export const summary = (text: string | undefined): Array<string> => {
-  const escaped = oneLine(text ?? "")
+  const escaped = commentLine(text ?? "")
     .replaceAll("&", "&amp;")
     .replaceAll("<", "&lt;")
     .replaceAll(">", "&gt;")

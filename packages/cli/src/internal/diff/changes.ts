@@ -4,7 +4,7 @@ import { tagOf, variantsOf } from "./blueprint.ts"
 import { routeLabel } from "./blueprintOf.ts"
 import { gapsBetween } from "./gaps.ts"
 
-export interface Change {
+export interface ContractChange {
   readonly breaking: boolean
   /** Absent for a change of the whole contract. */
   readonly side?: Route["side"]
@@ -86,7 +86,7 @@ const comparing = (old: Blueprint, next: Blueprint) => {
   }
 }
 
-const versionChanges = (old: Blueprint, next: Blueprint): Array<Change> =>
+const versionChanges = (old: Blueprint, next: Blueprint): Array<ContractChange> =>
   old.versions.flatMap(([name, was]) => {
     const now = new Map(next.versions).get(name) ?? was
     const message = `${became(`the version of ${JSON.stringify(name)}`, was, now)}, so native clients are refused`
@@ -94,7 +94,7 @@ const versionChanges = (old: Blueprint, next: Blueprint): Array<Change> =>
   })
 
 /** Every change, the breaking ones first. */
-export const changesBetween = (old: Blueprint, next: Blueprint): Array<Change> => {
+export const changesBetween = (old: Blueprint, next: Blueprint): Array<ContractChange> => {
   const compare = comparing(old, next)
   const twinIn = ({ routes }: Blueprint, { name, side }: Route) =>
     routes.find((route) => route.side === side && route.name === name)

@@ -1,13 +1,12 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
-import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import { readFile } from "node:fs/promises"
 import { loadContract } from "../loadContract.ts"
-import { Failure, messageOf, print, safeLine } from "../output.ts"
+import { CommandFailure, messageOf, print, safeLine } from "../output.ts"
+import { exportName } from "../parameters.ts"
 import { Blueprint, blueprintKey } from "./blueprint.ts"
 import { blueprintOf } from "./blueprintOf.ts"
 import { changesBetween } from "./changes.ts"
@@ -23,12 +22,12 @@ const readSaved = async (file: string): Promise<Blueprint> => {
 }
 
 // A script must be able to tell a breaking change, which exits with 1, from a comparison that did not happen.
-const load = (file: string, exportName: string | undefined) => {
+const load = (file: string, chosen: string | undefined) => {
   const unreadable = (error: string) => (cause: unknown) =>
-    new Failure({ error, message: `Cannot read ${file}: ${messageOf(cause)}`, exitCode: 2 })
+    new CommandFailure({ error, message: `Cannot read ${file}: ${messageOf(cause)}`, exitCode: 2 })
   if (/\.json$/i.test(file)) return Effect.tryPromise({ try: () => readSaved(file), catch: unreadable("bad_document") })
-  return loadContract(file, exportName).pipe(
-    Effect.mapError(({ error = "failed", message }) => new Failure({ error, message, exitCode: 2 })),
+  return loadContract(file, chosen).pipe(
+    Effect.mapError(({ error = "failed", message }) => new CommandFailure({ error, message, exitCode: 2 })),
     Effect.flatMap((contract) => Effect.try({ try: () => blueprintOf(contract), catch: unreadable("bad_schema") }))
   )
 }
@@ -41,21 +40,17 @@ export const diff = Command.make(
   {
     old: version("old", "What clients shipped with"),
     next: version("new", "What the server will run"),
-    exportName: Flag.String("export").pipe(
-      Flag.withDescription("The contract's export, if a module has several"),
-      Flag.optional
-    )
+    exportName
   },
   Effect.fnUntraced(function* (input) {
-    const exportName = Option.getOrUndefined(input.exportName)
-    const [old, next] = yield* Effect.all([load(input.old, exportName), load(input.next, exportName)])
+    const [old, next] = yield* Effect.all([load(input.old, input.exportName), load(input.next, input.exportName)])
     const changes = changesBetween(old, next)
     const count = changes.filter((change) => change.breaking).length
     const lines = changes.map(({ breaking, message }) => safeLine(`${breaking ? "breaking" : "safe    "}  ${message}`))
     yield* print(lines.join("\n") || "No changes", { breaking: count, changes })
     if (count === 0) return
     const message = `${count} ${count === 1 ? "change breaks" : "changes break"} clients that are already shipped`
-    return yield* new Failure({ error: "breaking", message })
+    return yield* new CommandFailure({ error: "breaking", message })
   })
 ).pipe(
   Command.withDescription("Say which changes to a contract break shipped clients, and exit with 1 if any does"),

@@ -1,9 +1,9 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { Failure } from "../output.ts"
-import { connect, disconnected, type PlainClient, type Target } from "../plainClient.ts"
-import type { Tally } from "./tally.ts"
+import type { CommandFailure } from "../output.ts"
+import { connect, disconnected, type PlainClient, type ServerFlags } from "../plainClient.ts"
+import type { LoadCounts } from "./counts.ts"
 
 /** A connection whose calls are counted and timed. */
 export interface Bot extends Pick<PlainClient, "request" | "command"> {
@@ -12,10 +12,13 @@ export interface Bot extends Pick<PlainClient, "request" | "command"> {
 }
 
 /** What a bot does once it is connected. A failure ends that bot, and is counted. */
-export type Behaviour = (bot: Bot) => Effect.Effect<void, Failure, Scope.Scope>
+export type Behaviour = (bot: Bot) => Effect.Effect<void, CommandFailure, Scope.Scope>
 
 /** Sends one message again and again: as fast as the server takes it, or `rate` times a second. */
-export const repeat = (send: (bot: Bot) => Effect.Effect<unknown, Failure>, rate: number | undefined): Behaviour =>
+export const repeat = (
+  send: (bot: Bot) => Effect.Effect<unknown, CommandFailure>,
+  rate: number | undefined
+): Behaviour =>
   Effect.fnUntraced(function* (bot) {
     if (rate === undefined) return yield* Effect.forever(Effect.ignore(send(bot)), { disableYield: true })
     const period = 1000 / rate
@@ -30,20 +33,25 @@ export const repeat = (send: (bot: Bot) => Effect.Effect<unknown, Failure>, rate
     }
   })
 
-export const runBot = (target: Target, index: number, behaviour: Behaviour, tally: Tally): Effect.Effect<void> =>
+export const runBot = (
+  target: ServerFlags,
+  index: number,
+  behaviour: Behaviour,
+  tally: LoadCounts
+): Effect.Effect<void> =>
   Effect.gen(function* () {
     const clock = yield* Clock.Clock
     const listeners: Bot["listeners"] = new Map()
     const client = yield* connect(target, ({ name, data }) =>
       Effect.sync(() => {
-        tally.pushes++
+        tally.count("pushes")
         listeners.get(name)?.(data)
       })
     )
-    tally.connected++
+    tally.count("connected")
 
     // A call that fails at once, or has no answer, must still let timers and the other bots run.
-    const counted = <A>(call: Effect.Effect<A, Failure>) =>
+    const counted = <A>(call: Effect.Effect<A, CommandFailure>) =>
       Effect.tapError(call, (failure) => Effect.map(Effect.yieldNow, () => tally.failed(failure.error ?? "failed")))
     const request = Effect.fnUntraced(function* (route: string, data: Uint8Array) {
       const start = clock.monotonicTimeNanosUnsafe()
@@ -53,7 +61,7 @@ export const runBot = (target: Target, index: number, behaviour: Behaviour, tall
     })
     const command = Effect.fnUntraced(function* (route: string, data: Uint8Array) {
       yield* counted(client.command(route, data))
-      tally.commands++
+      tally.count("commands")
       yield* Effect.yieldNow
     })
     yield* Effect.raceFirst(

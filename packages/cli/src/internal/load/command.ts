@@ -7,12 +7,12 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import { readData } from "../data.ts"
-import { Failure, note, print, safeLine } from "../output.ts"
-import { command, data, route, target, time } from "../parameters.ts"
+import { CommandFailure, note, print, safeLine, usage } from "../output.ts"
+import { command, data, only, route, target, time } from "../parameters.ts"
 import { stopSignal } from "../stopSignal.ts"
 import { repeat, runBot } from "./bot.ts"
 import { loadScript } from "./script.ts"
-import { type Report, Tally } from "./tally.ts"
+import { type Report, LoadCounts } from "./counts.ts"
 
 const maxBots = 50_000
 
@@ -28,27 +28,19 @@ const parameters = {
   ),
   bots: Flag.Int("bots").pipe(
     Flag.withDescription("The number of connections. 10 by default"),
-    Flag.filter(
-      (bots) => bots >= 1 && bots <= maxBots,
-      () => `from 1 to ${maxBots}`
-    ),
+    only((bots) => bots >= 1 && bots <= maxBots, `from 1 to ${maxBots}`),
     Flag.withDefault(10)
   ),
   duration: time("duration", "The length of the run. 10s by default").pipe(Flag.withDefault(Duration.seconds(10))),
   ramp: time("ramp", "Spread the bots' arrivals over this much of the run").pipe(Flag.withDefault(Duration.zero)),
   rate: Flag.Finite("rate").pipe(
     Flag.withDescription("Messages a second from each bot. By default, the next as soon as the last is answered"),
-    Flag.filter(
-      (rate) => rate > 0,
-      () => "more than 0"
-    ),
+    only((rate) => rate > 0, "more than 0"),
     Flag.optional
   )
 }
 
 type Input = Command.Command.Config.Infer<typeof parameters>
-
-const usage = (message: string) => new Failure({ error: "usage", message, exitCode: 2 })
 
 const chooseBehaviour = Effect.fnUntraced(function* ({ route, script, command, rate, data }: Input) {
   if (Option.isSome(script)) {
@@ -71,7 +63,7 @@ const format = (bots: number, report: Report) => {
   ].join("\n")
 }
 
-const showProgress = Effect.fnUntraced(function* (tally: Tally, report: () => Report) {
+const showProgress = Effect.fnUntraced(function* (tally: LoadCounts, report: () => Report) {
   let before = 0
   while (true) {
     yield* Effect.sleep("1 second")
@@ -92,7 +84,7 @@ const run = Effect.fnUntraced(function* (input: Input) {
   const stopped = yield* stopSignal
   const clock = yield* Clock.Clock
   const start = clock.monotonicTimeNanosUnsafe()
-  const tally = new Tally()
+  const tally = new LoadCounts()
   const report = () => tally.report(Number(clock.monotonicTimeNanosUnsafe() - start) / 1e9)
 
   const crowd = yield* Effect.forkScoped(
@@ -108,12 +100,13 @@ const run = Effect.fnUntraced(function* (input: Input) {
   const result = report()
   const { failures } = tally
   yield* print(format(bots, result), { bots, ...result })
-  if (failures > 0) return yield* new Failure({ error: "load_errors", message: `Errors in the run: ${failures}` })
+  if (failures > 0)
+    return yield* new CommandFailure({ error: "load_errors", message: `Errors in the run: ${failures}` })
   if (
     result.requests + result.commands + result.pushes === 0 &&
     (result.connected === 0 || Option.isSome(input.route))
   ) {
-    return yield* new Failure({ error: "timeout", message: "The server answered nothing before the run ended" })
+    return yield* new CommandFailure({ error: "timeout", message: "The server answered nothing before the run ended" })
   }
 }, Effect.scoped)
 

@@ -4,7 +4,7 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as FiberSet from "effect/FiberSet"
 import { importModule } from "../importModule.ts"
-import { Failure, messageOf } from "../output.ts"
+import { CommandFailure, messageOf } from "../output.ts"
 import type { Behaviour } from "./bot.ts"
 
 const toBytes = (data: unknown): Uint8Array =>
@@ -18,14 +18,16 @@ const toMessage = (bytes: Uint8Array) => {
 const behaviourOf = (script: (bot: object) => unknown): Behaviour =>
   Effect.fnUntraced(function* (bot) {
     const fork = yield* FiberSet.makeRuntime()
-    const done = yield* Deferred.make<void, Failure>()
-    const finish = (outcome: Effect.Effect<void, Failure>) => void Deferred.doneUnsafe(done, outcome)
+    const done = yield* Deferred.make<void, CommandFailure>()
+    const finish = (outcome: Effect.Effect<void, CommandFailure>) => void Deferred.doneUnsafe(done, outcome)
     // A call that failed has been counted already.
     const crash = (error: unknown) =>
-      finish(error instanceof Failure ? Effect.void : new Failure({ message: `script: ${messageOf(error)}` }))
+      finish(
+        error instanceof CommandFailure ? Effect.void : new CommandFailure({ message: `script: ${messageOf(error)}` })
+      )
 
     // Once the bot has ended its Promises never settle, which stops the script at its next `await`.
-    const promise = <A>(effect: Effect.Effect<A, Failure>): Promise<A> => {
+    const promise = <A>(effect: Effect.Effect<A, CommandFailure>): Promise<A> => {
       const result = new Promise<A>((resolve, reject) =>
         fork(Effect.exit(effect)).addObserver((ended) => {
           if (ended._tag === "Failure") return
@@ -54,5 +56,5 @@ const behaviourOf = (script: (bot: object) => unknown): Behaviour =>
 export const loadScript = Effect.fnUntraced(function* (file: string) {
   const { default: script } = yield* importModule(file)
   if (typeof script === "function") return behaviourOf((bot) => script(bot))
-  return yield* new Failure({ error: "bad_module", message: `${file} must export a function as its default` })
+  return yield* new CommandFailure({ error: "bad_module", message: `${file} must export a function as its default` })
 })

@@ -6,16 +6,16 @@ import * as Schedule from "effect/Schedule"
 import type { ClientSession, Supervisor } from "../../../../client/src/seams.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import type { ClientOptions } from "../../Udp.ts"
-import { loopback } from "../endpoint.ts"
-import { Channel } from "./channel.ts"
-import { Kind, version } from "./datagram.ts"
-import { bindEntry, type Grant, timeSize, tokenSize } from "./grant.ts"
+import { loopback } from "../socketUrl.ts"
+import { UdpBinding } from "./binding.ts"
+import { DatagramKind, version } from "./datagram.ts"
+import { udpEntry, type Grant, timeSize, tokenSize } from "./grant.ts"
 import { openSocket, pathTo } from "./socket.ts"
 
 const passing = new Set(["timeout", "overloaded", "rate_limited"])
 
 const askForGrant = (session: ClientSession) =>
-  Effect.retry(session.endpoint.outbound.request(bindEntry, { version }, undefined), {
+  Effect.retry(session.endpoint.outbound.request(udpEntry, { version }, undefined), {
     schedule: Schedule.spaced("1 second"),
     while: (error) => error instanceof CallError && passing.has(error.reason)
   }) as Effect.Effect<Grant, unknown>
@@ -40,18 +40,18 @@ const bind = Effect.fnUntraced(function* (session: ClientSession, url: string, o
   const grant = yield* askForGrant(session)
   const socket = yield* openSocket(localAddressFor(address), 0)
   const path = pathTo(socket, address, options.port ?? grant.port)
-  const channel = new Channel(session.endpoint, grant, "client")
-  yield* session.endpoint.useDatagrams(channel)
+  const binding = new UdpBinding(session.endpoint, grant, "client")
+  yield* session.endpoint.useDatagrams(binding)
   socket.on("message", (bytes) => {
-    const probe = channel.receive(bytes)
-    if (probe?.kind !== Kind.Pong || probe.body.length !== timeSize + tokenSize) return
-    channel.transmit(path, Kind.Proof, probe.body.subarray(timeSize))
-    channel.prove(path, probe.body.readDoubleBE(0))
+    const probe = binding.receive(bytes)
+    if (probe?.kind !== DatagramKind.Pong || probe.body.length !== timeSize + tokenSize) return
+    binding.transmit(path, DatagramKind.Proof, probe.body.subarray(timeSize))
+    binding.prove(path, probe.body.readDoubleBE(0))
   })
   const ping = Buffer.alloc(timeSize + tokenSize)
   while (true) {
     ping.writeDoubleBE(session.endpoint.engine.timers.now())
-    channel.transmit(path, Kind.Ping, ping)
+    binding.transmit(path, DatagramKind.Ping, ping)
     yield* Effect.sleep(grant.probeInterval)
   }
 }, Effect.scoped)

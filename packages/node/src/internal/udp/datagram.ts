@@ -2,8 +2,8 @@
 import * as Crypto from "node:crypto"
 
 export const version = 1
-export const Kind = { Command: 0, Ping: 1, Pong: 2, Proof: 3 } as const
-export type Kind = (typeof Kind)[keyof typeof Kind]
+export const DatagramKind = { Command: 0, Ping: 1, Pong: 2, Proof: 3 } as const
+export type DatagramKind = (typeof DatagramKind)[keyof typeof DatagramKind]
 
 export const idSize = 8
 export const keySize = 32
@@ -16,10 +16,10 @@ const algorithm = "aes-256-gcm"
 
 /** With IPv6 and UDP headers, this fits the 1280 bytes that every IPv6 link carries. */
 export const maxDatagramSize = 1200
-export const maxBodySize = maxDatagramSize - headerSize - tagSize
+export const maxDatagramBody = maxDatagramSize - headerSize - tagSize
 
 export interface Datagram {
-  readonly kind: Kind
+  readonly kind: DatagramKind
   readonly sequence: number
   readonly body: Buffer
 }
@@ -27,7 +27,13 @@ export interface Datagram {
 // The end of the header. A key serves one direction, whose sequence never repeats.
 const nonceOf = (bytes: Buffer) => bytes.subarray(headerSize - nonceSize, headerSize)
 
-export const seal = (key: Crypto.CipherKey, id: string, kind: Kind, sequence: number, body: Uint8Array): Buffer => {
+export const seal = (
+  key: Crypto.CipherKey,
+  id: string,
+  kind: DatagramKind,
+  sequence: number,
+  body: Uint8Array
+): Buffer => {
   const header = Buffer.alloc(headerSize)
   header[0] = version
   header[1] = kind
@@ -41,10 +47,10 @@ const isWellFormed = (bytes: Buffer) =>
   bytes.length >= headerSize + tagSize &&
   bytes.length <= maxDatagramSize &&
   bytes[0] === version &&
-  bytes[1]! <= Kind.Proof
+  bytes[1]! <= DatagramKind.Proof
 
 /** The binding that the bytes claim to belong to. */
-export const idOf = (bytes: Buffer): string | undefined =>
+export const bindingIdOf = (bytes: Buffer): string | undefined =>
   isWellFormed(bytes) ? bytes.toString("hex", 2, sequenceAt) : undefined
 
 /** Undefined unless the bytes are just what was sealed with this key. */
@@ -58,5 +64,5 @@ export const open = (key: Crypto.CipherKey, bytes: Buffer): Datagram | undefined
   } catch {
     return undefined
   }
-  return { kind: bytes[1] as Kind, sequence: bytes.readUIntBE(sequenceAt, sequenceSize), body }
+  return { kind: bytes[1] as DatagramKind, sequence: bytes.readUIntBE(sequenceAt, sequenceSize), body }
 }

@@ -18,13 +18,13 @@ const Grant = Schema.Struct({
 })
 export type Grant = typeof Grant.Type
 
-export const bindEntry = builtIn.entry(
+export const udpEntry = builtIn.entry(
   "udp",
   Route.request({ payload: Schema.Struct({ version: Schema.Int }), success: Grant })
 )
 
 /** A command that tells where a route's next messages on the stream stand among its datagrams. */
-export const markRoute = `${bindEntry.name}.mark`
+export const markRoute = `${udpEntry.name}.mark`
 
 /** How many probe intervals a proof of the path holds. */
 export const proofLife = 3

@@ -3,12 +3,12 @@ import * as Effect from "effect/Effect"
 import { ignoreError } from "../socketPolicy.ts"
 
 /** Sends a datagram to one address, or loses it. */
-export type Path = (bytes: Uint8Array) => void
+export type UdpPath = (bytes: Uint8Array) => void
 
 const maxUnsentBytes = 1024 * 1024
 
 export const pathTo =
-  (socket: Dgram.Socket, address: string, port: number): Path =>
+  (socket: Dgram.Socket, address: string, port: number): UdpPath =>
   (bytes) => {
     try {
       if (socket.getSendQueueSize() < maxUnsentBytes) socket.send(bytes, port, address)

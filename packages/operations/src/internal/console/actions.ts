@@ -3,26 +3,29 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { quoted, system } from "../../../../base/src/logging.ts"
 import { hubState } from "../../../../core/src/seams.ts"
-import { type Refusal, refusal } from "./guard.ts"
+import { type ConsoleError, consoleError } from "./guard.ts"
 import { recordHistory } from "./history.ts"
 import * as inspect from "./inspect.ts"
 import { fromJson } from "./json.ts"
 import { FilterSchema, followLog } from "./log.ts"
 import { makePlayground } from "./playground.ts"
 
-type Action = (body: Uint8Array) => Effect.Effect<unknown, Refusal>
+type Action = (body: Uint8Array) => Effect.Effect<unknown, ConsoleError>
 
-const action = <A>(schema: Schema.Codec<A, unknown>, run: (input: A) => Effect.Effect<unknown, Refusal>): Action => {
+const action = <A>(
+  schema: Schema.Codec<A, unknown>,
+  run: (input: A) => Effect.Effect<unknown, ConsoleError>
+): Action => {
   const decode = fromJson(schema)
   return (body) =>
     Effect.flatMap(
-      Effect.mapError(decode(body), ({ message }) => refusal(400, message)),
+      Effect.mapError(decode(body), ({ message }) => consoleError(400, message)),
       run
     )
 }
 
 const found = <A>(what: string, value: A | undefined) =>
-  value === undefined ? Effect.fail(refusal(404, `The ${what} is gone`)) : Effect.succeed(value)
+  value === undefined ? Effect.fail(consoleError(404, `The ${what} is gone`)) : Effect.succeed(value)
 
 const Nothing = Schema.Struct({})
 const ById = Schema.Struct({ id: Schema.String })
@@ -44,7 +47,7 @@ export const makeActions = Effect.gen(function* () {
 
   return new Map<string, Action>(
     Object.entries({
-      overview: action(Nothing, () => Effect.succeed(inspect.overview(hub, history.since(0).items))),
+      overview: action(Nothing, () => Effect.succeed(inspect.overview(hub, history.all))),
       sessions: action(Search, ({ search }) => Effect.succeed(inspect.sessions(hub, search))),
       kick: action(ById, ({ id }) => kick(id)),
       groups: action(Search, ({ search }) => Effect.succeed(inspect.groups(hub, search))),

@@ -15,7 +15,7 @@ export interface Sample {
 }
 
 /** The first rows that fit a search, and how many fit. */
-export interface Listing<Row> {
+export interface SearchResult<Row> {
   readonly total: number
   readonly rows: ReadonlyArray<Row>
 }

@@ -1,7 +1,7 @@
 // Who may use the console.
 import { createHash, timingSafeEqual } from "node:crypto"
-import type * as Http from "node:http"
 import * as Data from "effect/Data"
+import type { HttpServerRequest } from "effect/http/HttpServerRequest"
 import * as Redacted from "effect/Redacted"
 import { canonicalIp } from "../../../../node/src/seams.ts"
 import type { Options } from "../../Operations.ts"
@@ -12,9 +12,12 @@ export const consoleToken = {
 }
 
 /** A request that is answered with an error status. */
-export class Refusal extends Data.TaggedError("Refusal")<{ readonly status: number; readonly message: string }> {}
+export class ConsoleError extends Data.TaggedError("ConsoleError")<{
+  readonly status: number
+  readonly message: string
+}> {}
 
-export const refusal = (status: number, message: string): Refusal => new Refusal({ status, message })
+export const consoleError = (status: number, message: string): ConsoleError => new ConsoleError({ status, message })
 
 export const securityHeaders = {
   "content-security-policy":
@@ -33,14 +36,14 @@ const isLoopback = (host: string): boolean =>
 const byProxy =
   /^(?:forwarded(?:$|-)|via$|cdn-loop$|x-(?:original-)?forwarded(?:$|-)|x-(?:real-ip$|envoy-)|[\w-]*(?:client|connecting)-ip$)/
 
-export const tokenOf = (options: Options): string | undefined => {
+export const consoleTokenOf = (options: Options): string | undefined => {
   const token = typeof options.console === "object" ? options.console.token : undefined
   return Redacted.isRedacted(token) ? Redacted.value(token) : token
 }
 
 /** Why the console must not start, if so. */
 export const whyUnsafe = (options: Options): string | undefined => {
-  const token = tokenOf(options)
+  const token = consoleTokenOf(options)
   if (token !== undefined) {
     return consoleToken.parse(token) === undefined ? `The console's token must be ${consoleToken.allowed}` : undefined
   }
@@ -55,23 +58,23 @@ export const makeGuard = (token: string | undefined) => {
   const expected = token === undefined ? undefined : digest(`Bearer ${token}`)
 
   /** For every request. */
-  const page = ({ headers }: Http.IncomingMessage): Refusal | undefined => {
+  const page = ({ headers }: HttpServerRequest): ConsoleError | undefined => {
     const host = headers.host?.toLowerCase() ?? ""
     if (headers.origin !== undefined && ![`http://${host}`, `https://${host}`].includes(headers.origin)) {
-      return refusal(403, "The request comes from another site")
+      return consoleError(403, "The request comes from another site")
     }
     // A site that points its own name at this port passes as the same origin. It has neither a token nor a local name.
     const [, bracketed, bare] = /^(?:\[(.*)\]|([^:]*))(?::\d+)?$/.exec(host) ?? []
     const isLocal = isLoopback(bracketed ?? bare ?? "") && !Object.keys(headers).some((name) => byProxy.test(name))
-    return isLocal || expected ? undefined : refusal(403, "Without a token, the console answers only on loopback")
+    return isLocal || expected ? undefined : consoleError(403, "Without a token, the console answers only on loopback")
   }
 
   /** For those that read or change anything. */
-  const api = ({ headers }: Http.IncomingMessage): Refusal | undefined => {
+  const api = ({ headers }: HttpServerRequest): ConsoleError | undefined => {
     // Another origin could only send it after a preflight, which is never granted.
-    if (headers["x-fiberwire-console"] !== "1") return refusal(403, "The header X-Fiberwire-Console: 1 is missing")
+    if (headers["x-fiberwire-console"] !== "1") return consoleError(403, "The header X-Fiberwire-Console: 1 is missing")
     if (expected === undefined || timingSafeEqual(expected, digest(headers.authorization ?? ""))) return undefined
-    return refusal(401, "The token is missing or wrong")
+    return consoleError(401, "The token is missing or wrong")
   }
 
   return { page, api }

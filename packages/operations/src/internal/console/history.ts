@@ -1,9 +1,9 @@
 // The charts' data: a sample of the servers' counters for each second.
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
+import { Ring } from "../../../../base/src/ring.ts"
 import { type HubState, RouteStats } from "../../../../core/src/seams.ts"
 import type { Sample } from "./api.ts"
-import { Ring } from "./ring.ts"
 
 const kept = 120
 
@@ -47,7 +47,7 @@ export const recordHistory = Effect.fnUntraced(function* (hub: HubState) {
     const rate = (key: "calls" | "errors" | "received" | "sent") =>
       (Math.max(0, after[key] - before[key]) * 1000) / Math.max(1000, time - start)
     const counts = after.buckets.map((count, at) => Math.max(0, count - before.buckets[at]!))
-    samples.add({
+    samples.push({
       time,
       connections: after.connections,
       sessions: hub.sessions.size,

@@ -3,14 +3,14 @@ import { authority } from "../../../../base/src/addresses.ts"
 import type { HubState, ServerSession } from "../../../../core/src/seams.ts"
 import { roomsOf } from "../../../../rooms/src/seams.ts"
 import { memoryOf } from "../memory.ts"
-import type { GroupRow, Listing, Overview, RoomRow, Sample, SessionRow } from "./api.ts"
+import type { GroupRow, SearchResult, Overview, RoomRow, Sample, SessionRow } from "./api.ts"
 import { clipped, preview } from "./preview.ts"
 
 const maxRows = 200
 const maxDetail = 100_000
 const maxName = 1024
 
-const listing = <A, Row>(items: Iterable<A>, fits: (item: A) => boolean, row: (item: A) => Row): Listing<Row> => {
+const listing = <A, Row>(items: Iterable<A>, fits: (item: A) => boolean, row: (item: A) => Row): SearchResult<Row> => {
   const rows: Array<Row> = []
   let total = 0
   for (const item of items) if (fits(item) && ++total <= maxRows) rows.push(row(item))
@@ -34,7 +34,7 @@ export const overview = (hub: HubState, samples: ReadonlyArray<Sample>): Overvie
 
 const addressText = ({ host, port }: ServerSession["remoteAddress"]) => (port === 0 ? host : authority(host, port))
 
-export const sessions = (hub: HubState, search: string): Listing<SessionRow> =>
+export const sessions = (hub: HubState, search: string): SearchResult<SessionRow> =>
   listing(
     hub.sessions.values(),
     ({ id, userId = "", remoteAddress }) =>
@@ -49,7 +49,7 @@ export const sessions = (hub: HubState, search: string): Listing<SessionRow> =>
     })
   )
 
-export const groups = (hub: HubState, search: string): Listing<GroupRow> =>
+export const groups = (hub: HubState, search: string): SearchResult<GroupRow> =>
   listing(
     hub.groups.byName,
     ([name]) => name.includes(search),
@@ -61,13 +61,13 @@ export const group = (hub: HubState, name: string): unknown => {
   return found && preview({ members: found.values() }, maxDetail)
 }
 
-export const rooms = (hub: HubState, search: string): Listing<RoomRow> =>
+export const rooms = (hub: HubState, search: string): SearchResult<RoomRow> =>
   listing(
     roomsOf(hub),
-    ({ id, kind }) => id.includes(search) || kind.room.name.includes(search),
-    ({ id, kind, listing: { members, capacity, locked }, isOpen, isPrivate }) => ({
+    ({ id, type }) => id.includes(search) || type.room.name.includes(search),
+    ({ id, type, listing: { members, capacity, locked }, isOpen, isPrivate }) => ({
       id,
-      type: kind.room.name,
+      type: type.room.name,
       members,
       capacity,
       status: !isOpen ? "closing" : locked ? "locked" : isPrivate ? "private" : members >= capacity ? "full" : "open"

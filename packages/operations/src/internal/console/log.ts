@@ -6,9 +6,9 @@ import * as Schema from "effect/Schema"
 import { type Entry, type Filter, Logs } from "../../../../logs/src/Logs.ts"
 import { Followers, matches } from "../../../../logs/src/seams.ts"
 import type { Log } from "./api.ts"
-import { refusal } from "./guard.ts"
+import { consoleError } from "./guard.ts"
 import { clipped } from "./preview.ts"
-import { Ring } from "./ring.ts"
+import { PageFeed } from "./feed.ts"
 
 const kept = 500
 const maxText = 4000
@@ -34,8 +34,8 @@ const shortened = (entry: Entry): Entry => ({
 })
 
 export const followLog = Effect.gen(function* () {
-  const lines = new Ring<Entry>(kept)
-  const follow = (entry: Entry) => lines.add(shortened(entry))
+  const lines = new PageFeed<Entry>(kept)
+  const follow = (entry: Entry) => lines.push(shortened(entry))
   const followers = Option.getOrUndefined(yield* Effect.serviceOption(Followers))
   followers?.add(follow)
   yield* Effect.addFinalizer(() => Effect.sync(() => followers?.delete(follow)))
@@ -43,7 +43,7 @@ export const followLog = Effect.gen(function* () {
   const service = Option.getOrUndefined(yield* Effect.serviceOption(Logs))
   const logs = service
     ? Effect.succeed(service)
-    : Effect.fail(refusal(409, "To see the log, provide Settings.layer or Logs.layer under Operations.layer"))
+    : Effect.fail(consoleError(409, "To see the log, provide Settings.layer or Logs.layer under Operations.layer"))
 
   return {
     read: (cursor: number, view: Filter) =>

@@ -14,9 +14,9 @@ import { Serializer } from "../../../../wire/src/Serializer.ts"
 import { Validator } from "../../../../wire/src/Validator.ts"
 import type { PlayBatch, PlayEvent } from "./api.ts"
 import { exampleOf, fromJsonText } from "./example.ts"
-import { refusal } from "./guard.ts"
+import { consoleError } from "./guard.ts"
 import { clipped, preview } from "./preview.ts"
-import { Ring } from "./ring.ts"
+import { PageFeed } from "./feed.ts"
 
 const keptEvents = 200
 const maxText = 8000
@@ -59,10 +59,10 @@ const shownError = ({ error }: Entry, failure: unknown): string => {
 /** Connects until the scope closes. Both ends speak the default wire, whichever the listeners do. */
 export const makePlayer = Effect.fnUntraced(
   function* (host: Host, token: string | undefined) {
-    const events = new Ring<PlayEvent>(keptEvents)
+    const events = new PageFeed<PlayEvent>(keptEvents)
     const now = () => host.clock.currentTimeMillisUnsafe()
     const note = (kind: PlayEvent["kind"], route: string, text: string, millis?: number) =>
-      Effect.sync(() => events.add({ time: now(), kind, route, text, millis }))
+      Effect.sync(() => events.push({ time: now(), kind, route, text, millis }))
 
     const receive =
       ({ name, route, payload }: Entry) =>
@@ -114,13 +114,14 @@ export const makePlayer = Effect.fnUntraced(
 
     const send = Effect.fnUntraced(function* (route: string, text: string) {
       const entry = tableOf(host.contract.server).get(route)
-      if (entry === undefined) return yield* refusal(404, "The contract has no such route")
+      if (entry === undefined) return yield* consoleError(404, "The contract has no such route")
       const value = entry.payload.isVoid
         ? undefined
         : yield* Effect.mapError(fromJsonText(entry.route.payload, text), ({ message }) =>
-            refusal(400, clipped(message, maxText))
+            consoleError(400, clipped(message, maxText))
           )
-      if ((yield* FiberSet.size(calls)) >= maxCalls) return yield* refusal(429, `${maxCalls} calls are running already`)
+      if ((yield* FiberSet.size(calls)) >= maxCalls)
+        return yield* consoleError(429, `${maxCalls} calls are running already`)
       yield* note("sent", route, shown(entry.payload, value))
       yield* FiberSet.run(calls, Effect.ignore(perform(entry, value)))
     })

@@ -7,7 +7,7 @@ import * as FiberSet from "effect/FiberSet"
 import { type Entry, type Host, type HubState, tableOf } from "../../../../core/src/seams.ts"
 import type { ContractRow, RouteRow } from "./api.ts"
 import { exampleOf } from "./example.ts"
-import { type Refusal, refusal } from "./guard.ts"
+import { type ConsoleError, consoleError } from "./guard.ts"
 import { makePlayer, type Player } from "./player.ts"
 
 const maxPlayers = 8
@@ -42,14 +42,14 @@ export const makePlayground = Effect.fnUntraced(function* (hub: HubState) {
 
   const open = Effect.fnUntraced(function* (server: number, token: string | undefined) {
     const host = [...hub.hosts][server]
-    if (host === undefined) return yield* refusal(404, "There is no such server")
+    if (host === undefined) return yield* consoleError(404, "There is no such server")
     if ((yield* FiberSet.size(fibers)) >= maxPlayers) {
-      return yield* refusal(429, `The playground has ${maxPlayers} sessions already`)
+      return yield* consoleError(429, `The playground has ${maxPlayers} sessions already`)
     }
     const id = randomUUID()
-    const opened = yield* Deferred.make<{ id: string; sessionId: string }, Refusal>()
+    const opened = yield* Deferred.make<{ id: string; sessionId: string }, ConsoleError>()
     const life = makePlayer(host, token).pipe(
-      Effect.mapError(({ reason, message }) => refusal(409, `${reason}: ${message}`)),
+      Effect.mapError(({ reason, message }) => consoleError(409, `${reason}: ${message}`)),
       Effect.flatMap((player) => live(host, player, id, Deferred.succeed(opened, { id, sessionId: player.sessionId }))),
       Effect.scoped,
       Effect.catchCause((cause) => Deferred.failCause(opened, cause))
@@ -59,10 +59,10 @@ export const makePlayground = Effect.fnUntraced(function* (hub: HubState) {
   })
 
   /** Using a session keeps it for longer. */
-  const use = (id: string, keepFor = idleMillis): Effect.Effect<Player, Refusal> =>
+  const use = (id: string, keepFor = idleMillis): Effect.Effect<Player, ConsoleError> =>
     Effect.suspend(() => {
       const lease = leases.get(id)
-      if (lease === undefined) return Effect.fail(refusal(404, "The session has ended"))
+      if (lease === undefined) return Effect.fail(consoleError(404, "The session has ended"))
       lease.expires = clock.currentTimeMillisUnsafe() + keepFor
       if (keepFor === 0) leases.delete(id)
       return Effect.succeed(lease.player)

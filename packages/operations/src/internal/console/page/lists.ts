@@ -1,12 +1,12 @@
 // Sessions, groups and rooms.
-import type { GroupRow, Listing, RoomRow, SessionRow } from "../api.ts"
+import type { GroupRow, SearchResult, RoomRow, SessionRow } from "../api.ts"
 import { button, type Child, drawTable, field, setText } from "./dom.ts"
 import { isGone, request } from "./request.ts"
 
 const chosen = new Map<string, string>()
 
 const drawList = async <Row>(name: string, heads: ReadonlyArray<string>, cells: (row: Row) => ReadonlyArray<Child>) => {
-  const { total, rows } = await request<Listing<Row>>(name, { search: field(`${name}-search`).value.trim() })
+  const { total, rows } = await request<SearchResult<Row>>(name, { search: field(`${name}-search`).value.trim() })
   setText(`${name}-total`, total > rows.length ? `The first ${rows.length} of ${total}` : `${total} on this node`)
   drawTable(`${name}-table`, heads, rows, cells)
 }

@@ -5,7 +5,7 @@ import { drawGroups, drawRooms, drawSessions } from "./lists.ts"
 import { drawLog, forgetLog } from "./log.ts"
 import { drawOverview } from "./overview.ts"
 import { drawPlayground, forgetContracts } from "./playground.ts"
-import { keepToken, poll, Refused, request } from "./request.ts"
+import { keepToken, poll, RequestFailed, request } from "./request.ts"
 
 const tabs = new Map<string, (overview: Overview) => unknown>([
   ["overview", drawOverview],
@@ -48,7 +48,7 @@ const refresh = poll(1000, async () => {
     for (const [name, count] of Object.entries(overview.counts)) setText(`${name}-count`, count.toLocaleString("en"))
     await tabs.get(currentTab())!(overview)
   } catch (error) {
-    if (!(error instanceof Refused)) setStatus("offline")
+    if (!(error instanceof RequestFailed)) setStatus("offline")
     else if (error.status === 401) setStatus("locked")
     else showProblem(error)
   }

@@ -1,7 +1,7 @@
 const tokenKey = "fiberwire-console-token"
 
 /** The node answered, with an error. */
-export class Refused extends Error {
+export class RequestFailed extends Error {
   readonly status: number
   constructor(status: number, message: string) {
     super(message)
@@ -9,7 +9,7 @@ export class Refused extends Error {
   }
 }
 
-export const isGone = (error: unknown): error is Refused => error instanceof Refused && error.status === 404
+export const isGone = (error: unknown): error is RequestFailed => error instanceof RequestFailed && error.status === 404
 
 export const keepToken = (token: string): void => sessionStorage.setItem(tokenKey, token)
 
@@ -22,7 +22,7 @@ export const request = async <A>(action: string, body: object = {}, keepalive = 
     signal: AbortSignal.timeout(15_000),
     keepalive
   })
-  if (!response.ok) throw new Refused(response.status, (await response.text()).trim())
+  if (!response.ok) throw new RequestFailed(response.status, (await response.text()).trim())
   return response.json()
 }
 

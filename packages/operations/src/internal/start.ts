@@ -1,14 +1,13 @@
 import * as Effect from "effect/Effect"
-import * as Lifecycle from "../../../core/src/Lifecycle.ts"
+import { system } from "../../../base/src/logging.ts"
 import { type Host, hubState } from "../../../core/src/seams.ts"
 import { TransportError } from "../../../core/src/Transport.ts"
 import type { Options } from "../Operations.ts"
-import { tokenOf, whyUnsafe } from "./console/guard.ts"
+import { consoleTokenOf, whyUnsafe } from "./console/guard.ts"
 import { watchEventLoop } from "./eventLoop.ts"
 import { ConsoleUrl, Readiness } from "./extensions.ts"
 import { serveHttp } from "./http.ts"
 import { ServerMetrics } from "./metrics.ts"
-import { router } from "./routes.ts"
 import { Series } from "./series.ts"
 
 const startConsole = Effect.fnUntraced(function* (options: Options) {
@@ -19,10 +18,10 @@ const startConsole = Effect.fnUntraced(function* (options: Options) {
   }
   // A service with no console does not pay for loading it.
   const { serveConsole } = yield* Effect.promise(() => import("./console/serve.ts"))
-  yield* serveConsole(tokenOf(options))
+  yield* serveConsole(consoleTokenOf(options))
 })
 
-const start = Effect.fnUntraced(function* (options: Options) {
+export const startOperations = Effect.fnUntraced(function* (options: Options) {
   const hub = yield* hubState
   const series = yield* Series.make
   const metrics = new ServerMetrics(series, hub)
@@ -38,11 +37,11 @@ const start = Effect.fnUntraced(function* (options: Options) {
   })
 
   if (options.console) yield* startConsole(options)
-  const url = yield* Effect.tapError(serveHttp(options, router(hub)), ({ message }) => Effect.logError(message))
-  yield* Effect.annotateLogs(Effect.logInfo(`Operations on ${url}`), "scope", "System")
+  const url = yield* Effect.tapError(serveHttp(options, hub), ({ message }) => Effect.logError(message))
+  yield* system(Effect.logInfo(`Operations on ${url}`))
   if (options.console) {
     yield* hub.part(ConsoleUrl).extend(`${url}/console/`)
-    yield* Effect.annotateLogs(Effect.logInfo(`Console on ${url}/console/`), "scope", "System")
+    yield* system(Effect.logInfo(`Console on ${url}/console/`))
   }
 
   return {
@@ -58,5 +57,3 @@ const start = Effect.fnUntraced(function* (options: Options) {
       })
   }
 })
-
-export const operationsLayer = (options: Options) => Lifecycle.extension("before", start(options))

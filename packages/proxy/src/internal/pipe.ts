@@ -13,7 +13,7 @@ export const abort = (stream: Duplex): void => {
   else stream.destroy()
 }
 
-export const splice = (client: Duplex, upstream: Duplex, timers: Timers, halfCloseTimeout: number): void => {
+export const pipeBothWays = (client: Duplex, upstream: Duplex, timers: Timers, halfCloseTimeout: number): void => {
   let timer: Timer | undefined
   let moved = false
   const watch = () => {

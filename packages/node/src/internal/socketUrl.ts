@@ -3,7 +3,7 @@ import * as Path from "node:path"
 import * as Result from "effect/Result"
 import { authority } from "../../../base/src/addresses.ts"
 
-export type Endpoint =
+export type SocketUrl =
   | { readonly scheme: "unix"; readonly file: string }
   | {
       readonly scheme: "tcp" | "tls" | "ws" | "wss"
@@ -16,13 +16,13 @@ export type Endpoint =
 
 export const loopback = "127.0.0.1"
 
-export const isSecure = ({ scheme }: Endpoint): boolean => scheme === "tls" || scheme === "wss"
-export const isWebSocket = ({ scheme }: Endpoint): boolean => scheme === "ws" || scheme === "wss"
+export const isSecure = ({ scheme }: SocketUrl): boolean => scheme === "tls" || scheme === "wss"
+export const isWebSocket = ({ scheme }: SocketUrl): boolean => scheme === "ws" || scheme === "wss"
 
-export const placeOf = (endpoint: Endpoint): string =>
+export const placeOf = (endpoint: SocketUrl): string =>
   endpoint.scheme === "unix" ? endpoint.file : authority(endpoint.host ?? loopback, endpoint.port)
 
-export const formatEndpoint = (endpoint: Endpoint): string =>
+export const formatSocketUrl = (endpoint: SocketUrl): string =>
   endpoint.scheme === "unix"
     ? `unix://${endpoint.file.split("/").map(encodeURIComponent).join("/")}`
     : `${endpoint.scheme}://${placeOf(endpoint)}${endpoint.path ?? ""}`
@@ -30,7 +30,7 @@ export const formatEndpoint = (endpoint: Endpoint): string =>
 // Some versions of Node would cut a longer one short, and use that file.
 const maxFileBytes = process.platform === "linux" ? 107 : 103
 
-const parseUnix = (url: URL): Result.Result<Endpoint, string> => {
+const parseUnix = (url: URL): Result.Result<SocketUrl, string> => {
   const path = Result.getOrUndefined(Result.try(() => decodeURIComponent(url.pathname)))
   if (!path || /\p{Cc}/u.test(path) || url.host !== "" || url.search !== "") {
     return Result.fail("expected unix:///ABSOLUTE/PATH or unix:RELATIVE/PATH")
@@ -42,7 +42,7 @@ const parseUnix = (url: URL): Result.Result<Endpoint, string> => {
 }
 
 /** Fails with what is wrong, which never quotes the URL: it may hold a token. */
-export const parseEndpoint = (text: string): Result.Result<Endpoint, string> => {
+export const parseSocketUrl = (text: string): Result.Result<SocketUrl, string> => {
   const whole = text.trim().replace(/^(\w+:\/\/)(?=:\d)/, `$1${loopback}`)
   const url = URL.canParse(whole) ? new URL(whole) : undefined
   const scheme = url?.protocol.slice(0, -1)
@@ -62,8 +62,8 @@ export const parseEndpoint = (text: string): Result.Result<Endpoint, string> => 
 }
 
 /** For a listener or a proxy's target, which have no use for a query or credentials. */
-export const parseBareEndpoint = (text: string): Result.Result<Endpoint, string> =>
-  Result.flatMap(parseEndpoint(text), (endpoint) => {
+export const parseBareSocketUrl = (text: string): Result.Result<SocketUrl, string> =>
+  Result.flatMap(parseSocketUrl(text), (endpoint) => {
     const url = endpoint.scheme === "unix" ? undefined : endpoint.url
     return url?.search || url?.username || url?.password
       ? Result.fail("the URL cannot have a query or credentials")

@@ -7,27 +7,27 @@ import { Timers } from "../../../base/src/timers.ts"
 import type { Acceptor } from "../../../core/src/Transport.ts"
 import type { IsProxy } from "./trustedProxies.ts"
 
-export type ArrivalBounds = Pick<
+export type PendingBounds = Pick<
   Acceptor,
   "handshakeTimeout" | "maxConnections" | "maxConnectionsPerAddress" | "refused"
 >
 
-export class Arrivals {
+export class PendingSockets {
   /** For each socket, what takes it off the books. */
   private readonly held = new Map<Net.Socket, () => void>()
   private readonly keys = new Map<Net.Socket, string>()
   private readonly byAddress = new Tally()
-  private readonly bounds: ArrivalBounds
+  private readonly bounds: PendingBounds
   private readonly isProxy: IsProxy
   private readonly timers: Timers
 
-  static readonly make = (bounds: ArrivalBounds, isProxy: IsProxy) =>
+  static readonly make = (bounds: PendingBounds, isProxy: IsProxy) =>
     Effect.acquireRelease(
-      Effect.map(Effect.context<never>(), (context) => new Arrivals(bounds, isProxy, new Timers(context))),
-      (arrivals) => Effect.sync(() => arrivals.close())
+      Effect.map(Effect.context<never>(), (context) => new PendingSockets(bounds, isProxy, new Timers(context))),
+      (pending) => Effect.sync(() => pending.close())
     )
 
-  private constructor(bounds: ArrivalBounds, isProxy: IsProxy, timers: Timers) {
+  private constructor(bounds: PendingBounds, isProxy: IsProxy, timers: Timers) {
     this.bounds = bounds
     this.isProxy = isProxy
     this.timers = timers

@@ -8,14 +8,14 @@ const duplicateNanos = 1_000_000_000n
 // For the Layers whose release has no limit that a worker could know of.
 const margin = 60_000
 
-export interface Patience {
+export interface StopDeadline {
   /** Takes a worker's word on how long its shutdown may last. */
   allow(millis: number): void
   /** Waits from the start of a shutdown, and says why it is time to kill. */
   readonly exhausted: Effect.Effect<string>
 }
 
-export const makePatience = Effect.gen(function* () {
+export const makeStopDeadline = Effect.gen(function* () {
   const clock = yield* Clock.Clock
   const insisted = Deferred.makeUnsafe<string>()
   let firstSignal: bigint | undefined
@@ -33,5 +33,5 @@ export const makePatience = Effect.gen(function* () {
   return {
     allow: (millis) => void (allowed = Math.max(allowed, millis)),
     exhausted: Effect.raceFirst(Deferred.await(insisted), timedOut)
-  } satisfies Patience
+  } satisfies StopDeadline
 })

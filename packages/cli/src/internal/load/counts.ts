@@ -4,17 +4,18 @@ const maxErrorNames = 32
 const maxErrorLength = 120
 
 /** The counts of a load run, in memory that does not grow with it. */
-export class Tally {
-  connected = 0
-  requests = 0
-  commands = 0
-  pushes = 0
+export class LoadCounts {
   failures = 0
+  private readonly counts = { connected: 0, requests: 0, commands: 0, pushes: 0 }
   private readonly errors = new Map<string, number>()
   private readonly micros = createHistogram()
 
+  count(what: "connected" | "commands" | "pushes"): void {
+    this.counts[what]++
+  }
+
   answered(nanos: bigint): void {
-    this.requests++
+    this.counts.requests++
     this.micros.record(Math.max(1, Math.round(Number(nanos) / 1000)))
   }
 
@@ -26,14 +27,12 @@ export class Tally {
   }
 
   report(seconds: number) {
-    const { connected, requests, commands, pushes, micros } = this
+    const { counts, micros } = this
+    const { requests, commands } = counts
     const at = (percentile: number) => micros.percentile(percentile) / 1000
     return {
       seconds: Number(seconds.toFixed(3)),
-      connected,
-      requests,
-      commands,
-      pushes,
+      ...counts,
       perSecond: seconds > 0 ? Math.round((requests + commands) / seconds) : 0,
       latencyMs: requests === 0 ? null : { p50: at(50), p90: at(90), p99: at(99), p999: at(99.9), max: at(100) },
       errors: Object.fromEntries([...this.errors].sort(([, a], [, b]) => b - a))
@@ -41,4 +40,4 @@ export class Tally {
   }
 }
 
-export type Report = ReturnType<Tally["report"]>
+export type Report = ReturnType<LoadCounts["report"]>

@@ -1,9 +1,9 @@
 import * as Crypto from "node:crypto"
 import type { Datagrams, Endpoint, Entry } from "../../../../core/src/seams.ts"
 import { type Payload, Type } from "../../../../wire/src/Payload.ts"
-import { type Datagram, Kind, maxBodySize, open, seal, sequenceSize } from "./datagram.ts"
+import { type Datagram, DatagramKind, maxDatagramBody, open, seal, sequenceSize } from "./datagram.ts"
 import { type Grant, markRoute, proofLife } from "./grant.ts"
-import type { Path } from "./socket.ts"
+import type { UdpPath } from "./socket.ts"
 
 const blockHeaderSize = 4
 
@@ -15,19 +15,19 @@ interface Order {
 }
 
 /** One end of a binding. It chooses datagram or stream for each message, and lets nothing stale in by either. */
-export class Channel implements Datagrams {
+export class UdpBinding implements Datagrams {
   readonly grant: Grant
   private readonly endpoint: Endpoint
   private readonly sendKey: Crypto.KeyObject
   private readonly receiveKey: Crypto.KeyObject
   private sequence = 0
-  private path: Path | undefined = undefined
+  private path: UdpPath | undefined = undefined
   private provenAt = -Infinity
   /** Outbound routes whose last message was a datagram. */
   private readonly offStream = new Set<string>()
   /** Only the contract's unreliable routes get in. */
   private readonly orders = new Map<string, Order>()
-  private readonly newestProbes = new Map<Kind, number>()
+  private readonly newestProbes = new Map<DatagramKind, number>()
 
   constructor(endpoint: Endpoint, grant: Grant, side: "client" | "server") {
     this.endpoint = endpoint
@@ -42,7 +42,7 @@ export class Channel implements Datagrams {
   }
 
   /** A round trip on `path`, begun at `at`, has come back. */
-  prove(path: Path, at: number): void {
+  prove(path: UdpPath, at: number): void {
     if (at < this.provenAt) return
     this.path = path
     this.provenAt = at
@@ -56,16 +56,16 @@ export class Channel implements Datagrams {
   send(frame: Uint8Array, entry: Entry): boolean {
     const { endpoint } = this
     if (!entry.route.unreliable || endpoint.ended) return false
-    if (this.isProven && frame.length <= Math.min(maxBodySize, endpoint.maxFrameSize)) {
+    if (this.isProven && frame.length <= Math.min(maxDatagramBody, endpoint.maxFrameSize)) {
       this.offStream.add(entry.name)
-      this.transmit(this.path!, Kind.Command, frame)
+      this.transmit(this.path!, DatagramKind.Command, frame)
       return true
     }
     if (this.offStream.has(entry.name) && this.mark(entry)) this.offStream.delete(entry.name)
     return false
   }
 
-  transmit(path: Path, kind: Kind, body: Uint8Array): void {
+  transmit(path: UdpPath, kind: DatagramKind, body: Uint8Array): void {
     const bytes = seal(this.sendKey, this.grant.id, kind, ++this.sequence, body)
     this.endpoint.engine.stats.wrote(bytes.length)
     path(bytes)
@@ -91,7 +91,7 @@ export class Channel implements Datagrams {
     const datagram = this.endpoint.ended === undefined ? open(this.receiveKey, bytes) : undefined
     if (datagram === undefined) return undefined
     this.endpoint.engine.stats.read(bytes.length)
-    if (datagram.kind === Kind.Command) return void this.dispatch(datagram)
+    if (datagram.kind === DatagramKind.Command) return void this.dispatch(datagram)
     if (datagram.sequence <= (this.newestProbes.get(datagram.kind) ?? 0)) return undefined
     this.newestProbes.set(datagram.kind, datagram.sequence)
     return datagram
