@@ -3,7 +3,7 @@ import { Effect, Fiber, Schedule, Stream } from "effect"
 import { Groups, Pulse } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
 import { processMemory } from "../../base/src/memory.ts"
-import { Api, fork, pass, range, test } from "../../project/support/bounded.ts"
+import { Api, fork, pass, range, testBothPaths as test } from "../../project/support/bounded.ts"
 import { gather, peers } from "../../project/support/harness.ts"
 import * as Raw from "../../project/support/raw.ts"
 

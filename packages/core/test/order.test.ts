@@ -3,12 +3,14 @@ import { Effect, Fiber, Latch, Schema } from "effect"
 import { Contract, Route } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
 import { gather, note, peers, withServer } from "../../project/support/harness.ts"
+import { onBothPaths } from "../../project/support/paths.ts"
 import * as Raw from "../../project/support/raw.ts"
 
 const Api = Contract.make("api", {
   server: { tell: Route.command({ payload: Schema.Int }), call: Route.request({ payload: Schema.Int }) },
   client: { told: Route.command({ payload: Schema.Int }), confirm: Route.request({ success: Schema.Boolean }) }
 })
+const test = onBothPaths(it.effect)
 const upTo = (count: number) => Array.from({ length: count }, (_, i) => i)
 
 // Each call waits at the latch of its number.
@@ -21,7 +23,7 @@ const gated = () => {
 }
 
 describe.each(peers)("with a $kind client", ({ plain }) => {
-  it.effect("runs commands one after another, and starts nothing ahead of its turn", () => {
+  test("runs commands one after another, and starts nothing ahead of its turn", () => {
     const { gates, take, layer } = gated()
     return withServer(Api, layer, function* () {
       const { client } = yield* TestNetwork.connect(Api, { plain })
@@ -34,7 +36,7 @@ describe.each(peers)("with a $kind client", ({ plain }) => {
     })
   })
 
-  it.effect("runs requests side by side, and answers each as it ends", () => {
+  test("runs requests side by side, and answers each as it ends", () => {
     const { gates, take, layer } = gated()
     return withServer(Api, layer, function* () {
       const { client } = yield* TestNetwork.connect(Api, { plain })
@@ -46,7 +48,7 @@ describe.each(peers)("with a $kind client", ({ plain }) => {
     })
   })
 
-  it.effect("lets a command ask its client, with a long queue behind it", () => {
+  test("lets a command ask its client, with a long queue behind it", () => {
     const seen = []
     const layer = Api.toLayer({
       tell: (n, session) => Effect.andThen(n % 1000 === 0 ? session.ask.confirm() : Effect.void, note(seen, n)),
@@ -60,7 +62,7 @@ describe.each(peers)("with a $kind client", ({ plain }) => {
     })
   })
 
-  it.effect("delivers what one fiber sends in that order", () => {
+  test("delivers what one fiber sends in that order", () => {
     const call = (count, session) => Effect.forEach(upTo(count), (n) => session.push.told(n))
     return withServer(Api, Api.toLayer({ tell: () => Effect.void, call }), function* () {
       const told = []
@@ -70,7 +72,7 @@ describe.each(peers)("with a $kind client", ({ plain }) => {
     })
   })
 
-  it.effect("keeps one client's slow command from holding up another's", () => {
+  test("keeps one client's slow command from holding up another's", () => {
     const tell = (n, session) => (n === 0 ? Effect.never : session.push.told(n))
     return withServer(Api, Api.toLayer({ tell, call: () => Effect.void }), function* () {
       const slow = yield* TestNetwork.connect(Api, { plain })
@@ -82,7 +84,7 @@ describe.each(peers)("with a $kind client", ({ plain }) => {
   })
 })
 
-it.effect("answers a heartbeat while commands wait", () => {
+test("answers a heartbeat while commands wait", () => {
   const { gates, layer } = gated()
   return withServer(Api, layer, function* () {
     const peer = yield* Raw.ready()
@@ -92,7 +94,7 @@ it.effect("answers a heartbeat while commands wait", () => {
   })
 })
 
-it.effect("runs the commands of a client that has left, and drops its requests", () => {
+test("runs the commands of a client that has left, and drops its requests", () => {
   const { gates, take, layer } = gated()
   return withServer(Api, layer, function* () {
     const peer = yield* Raw.ready()
@@ -104,7 +106,7 @@ it.effect("runs the commands of a client that has left, and drops its requests",
   })
 })
 
-it.effect("answers a batch of requests in one write", () =>
+test("answers a batch of requests in one write", () =>
   withServer(Api, Api.toLayer({ tell: () => Effect.void, call: () => Effect.sync(() => {}) }), function* () {
     const peer = yield* Raw.ready()
     yield* peer.send(...upTo(32).map((id) => Raw.request("call", id, "0")))
@@ -112,5 +114,4 @@ it.effect("answers a batch of requests in one write", () =>
     expect(writes.map((bytes) => Buffer.from(bytes))).toEqual([
       Buffer.concat(upTo(32).map((id) => Raw.response("call", id)))
     ])
-  })
-)
+  }))

@@ -6,6 +6,8 @@ import { Client } from "fiberwire/client"
 import { TestNetwork } from "fiberwire/testing"
 import { seeded } from "../../project/support/random.ts"
 import { gather, note, withServer } from "../../project/support/harness.ts"
+import { onBothPaths } from "../../project/support/paths.ts"
+import { isQuick } from "../../project/support/programs.ts"
 import * as Raw from "../../project/support/raw.ts"
 
 const Api = Contract.make("api", {
@@ -24,7 +26,7 @@ const range = (count) => Array.from({ length: count }, (_, index) => index)
 const pass = (time) => Effect.andThen(TestNetwork.settle, Effect.andThen(TestClock.adjust(time), TestNetwork.settle))
 
 const test = (name, body, limits = {}, timeout?) =>
-  it.effect(
+  onBothPaths(it.effect)(
     name,
     () => {
       const seen = { up: [], events: [], gate: Latch.makeUnsafe() }
@@ -290,10 +292,12 @@ test(
   { maxConnectionsPerAddress: 2 }
 )
 
+const cuts = isQuick ? 50 : 1000
+
 test(
-  "delivers 100,000 messages each way once and in order, through 1,000 cuts",
+  `delivers ${100 * cuts} messages each way once and in order, through ${cuts} cuts`,
   function* ({ all, up, events }) {
-    const total = 100_000
+    const total = 100 * cuts
     const random = seeded(2026)
     const { client, link } = yield* connect({ reconnect: Schedule.spaced("5 millis") })
     const down = []
@@ -301,11 +305,11 @@ test(
     yield* link.delay("2 millis")
     let sentUp = 0
     let sentDown = 0
-    for (let cut = 1; cut <= 1000; cut++) {
+    for (let cut = 1; cut <= cuts; cut++) {
       // A reconnect takes 13 ms, so cuts fall in each step of the handshake as well as amid traffic.
       const steps = 1 + random.int(6)
       for (let step = 1; step <= steps; step++) {
-        const due = Math.round((cut - 1 + step / steps) * (total / 1000))
+        const due = Math.round((cut - 1 + step / steps) * (total / cuts))
         while (sentUp < due) yield* client.up(sentUp++)
         while (sentDown < due) yield* all.broadcast.down(sentDown++)
         yield* TestClock.adjust(random.int(12))
@@ -317,7 +321,7 @@ test(
     const firstWrong = (list) => list.findIndex((n, index) => n !== index)
     expect([up.length, firstWrong(up), down.length, firstWrong(down)]).toEqual([total, -1, total, -1])
     expect(events).not.toContain("scope closed")
-    expect(events.filter((event) => event === "resumed").length).toBeGreaterThan(500)
+    expect(events.filter((event) => event === "resumed").length).toBeGreaterThan(cuts / 2)
   },
   {},
   120_000

@@ -6,6 +6,7 @@ import { Effect } from "effect"
 import { WebSocket } from "ws"
 import { processMemory } from "../../base/src/memory.ts"
 import { range } from "../../project/support/bounded.ts"
+import { onBothPaths } from "../../project/support/paths.ts"
 import { eventually, listeners, serveBounded } from "./support/bounded.ts"
 import {
   acknowledgement,
@@ -37,7 +38,11 @@ const joinWithStream = Effect.fnUntraced(function* (url) {
 
 describe.each(listeners)("on %s", (scheme, listener) => {
   const test = (name, body) =>
-    it.effect(name, () => Effect.flatMap(serveBounded(listener()), (server) => Effect.gen(() => body(server))), 30_000)
+    onBothPaths(it.effect)(
+      name,
+      () => Effect.flatMap(serveBounded(listener()), (server) => Effect.gen(() => body(server))),
+      30_000
+    )
 
   test("a message of 2 MiB is taken, and a larger one is refused from its header", function* ({
     url,

@@ -6,6 +6,7 @@ import { Contract, Groups, Lifecycle, Route } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
 import { hubState } from "../../core/src/seams.ts"
 import { captureLogs, note, withServer } from "./harness.ts"
+import { onBothPaths } from "./paths.ts"
 
 export const Api = Contract.make("api", {
   server: {
@@ -70,15 +71,20 @@ export const inspect = Effect.fnUntraced(function* (seen) {
   }
 })
 
-export const test = (name, { hooks, layer = Layer.empty, ...limits }, body) =>
-  it.effect(
-    name,
-    () => {
-      const service = makeService(hooks)
-      const run = function* () {
-        yield* body(yield* inspect(service.seen))
-      }
-      return withServer(Api, Layer.merge(service.layer, layer), run, { limits })
-    },
-    30_000
-  )
+const testWith =
+  (declare) =>
+  (name, { hooks, layer = Layer.empty, ...limits }, body) =>
+    declare(
+      name,
+      () => {
+        const service = makeService(hooks)
+        const run = function* () {
+          yield* body(yield* inspect(service.seen))
+        }
+        return withServer(Api, Layer.merge(service.layer, layer), run, { limits })
+      },
+      30_000
+    )
+
+export const test = testWith(it.effect)
+export const testBothPaths = testWith(onBothPaths(it.effect))

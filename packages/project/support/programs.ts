@@ -9,6 +9,9 @@ import { expect, onTestFinished } from "vitest"
 /** The root of the repository. */
 export const root = fileURLToPath(new URL("../../../", import.meta.url))
 
+/** True in `npm run test:quick`, which finds no program and leaves out long runs. */
+export const isQuick = process.env.FIBERWIRE_QUICK === "1"
+
 const isExecutable = (path: string) => {
   try {
     accessSync(path, constants.X_OK)
@@ -23,6 +26,7 @@ const isExecutable = (path: string) => {
  * is none it prints a line and returns undefined, for `describe.skipIf`. With FIBERWIRE_REQUIRE_PROGRAMS=1 it throws.
  */
 export const findProgram = (setting: string, ...names: ReadonlyArray<string>): string | undefined => {
+  if (isQuick) return undefined
   const folders = (process.env.PATH ?? "").split(delimiter)
   const given = process.env[setting]
   const candidates = given ? [given] : names.flatMap((name) => folders.map((folder) => resolve(folder, name)))
@@ -57,8 +61,8 @@ export const start = (cwd: string, program: string, args: ReadonlyArray<string>,
     stop,
     output: () => output,
     /** Waits until the output matches. */
-    printed: async (pattern: RegExp) => {
-      await expect.poll(() => output, { timeout: 25_000 }).toMatch(pattern)
+    printed: async (pattern: RegExp, timeout = 25_000) => {
+      await expect.poll(() => output, { timeout }).toMatch(pattern)
       return pattern.exec(output)!
     }
   }

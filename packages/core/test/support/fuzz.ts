@@ -2,7 +2,7 @@
 import { Cause, Logger, Schema } from "effect"
 import { Contract, Route } from "fiberwire"
 import { Disconnected } from "../../../wire/src/Errors.ts"
-import { BinaryEnvelope } from "../../../wire/src/internal/binaryEnvelope.ts"
+import { BinaryEnvelope } from "../../../wire/src/seams.ts"
 import * as Format from "../../../wire/src/Format.ts"
 import * as Payload from "../../../wire/src/Payload.ts"
 import * as Serializer from "../../../wire/src/Serializer.ts"
