@@ -4,8 +4,8 @@ import { Pulse, Server } from "fiberwire"
 import { Pomelo } from "fiberwire/dialects"
 import { NodeTransport } from "fiberwire/node"
 import * as Shardy from "../../project/support/peer.ts"
-import { Api, service, wires } from "./support/numeric.ts"
-import { dial, greetPomelo, pomeloPacket } from "./support/numericSocket.ts"
+import { Api, service, wires } from "../../project/support/numeric.ts"
+import { dial, greetPomelo, pomeloPacket } from "../../project/support/numericSocket.ts"
 
 const listen = (kind) => (kind === "bytes" ? NodeTransport.layerTcp : NodeTransport.layerWebSocket)({ port: 0 })
 

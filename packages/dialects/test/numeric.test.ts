@@ -6,7 +6,7 @@ import { Zinx } from "fiberwire/dialects"
 import { TestNetwork, TestServer } from "fiberwire/testing"
 import { captureLogs, withServer } from "../../project/support/harness.ts"
 import { seeded } from "../../project/support/random.ts"
-import { Api, hex, service, wireOf, wires } from "./support/numeric.ts"
+import { Api, hex, service, wireOf, wires } from "../../project/support/numeric.ts"
 
 const open = Effect.fnUntraced(function* (kind = "bytes", address = undefined) {
   const raw = yield* TestNetwork.connectBytes({ kind, address })

@@ -3,7 +3,7 @@ import { Context, Effect, Layer, Schema } from "effect"
 import { Authenticator, CallError, Contract, Middleware, Refused, Route } from "fiberwire"
 import { TestNetwork } from "fiberwire/testing"
 import { withServer } from "../../project/support/harness.ts"
-import { wires } from "./support/numeric.ts"
+import { wires } from "../../project/support/numeric.ts"
 
 class User extends Context.Service<User, string>()("User") {}
 class LoggedIn extends Middleware.Service<LoggedIn, User>()("LoggedIn") {}

@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
-import { wireOf } from "../../dialects/test/support/numeric.ts"
-import { dial, greetPomelo, pomeloPacket } from "../../dialects/test/support/numericSocket.ts"
+import { wireOf } from "../../project/support/numeric.ts"
+import { dial, greetPomelo, pomeloPacket } from "../../project/support/numericSocket.ts"
 import { join, request, response } from "../../project/support/peer.ts"
 import { spawnExample } from "./support/process.ts"
 
