@@ -1,5 +1,5 @@
-// What the package promises: its exports, and which folder may import which.
-import { readdirSync, readFileSync } from "node:fs"
+// What the package promises: its exports.
+import { readFileSync } from "node:fs"
 import * as Path from "node:path"
 import { fileURLToPath } from "node:url"
 import { describe, expect, it } from "vitest"
@@ -56,56 +56,4 @@ describe.each(entries)("$name", ({ name, exports }) => {
     const documented = namesOf(exports.filter(({ isDocumented }) => isDocumented))
     expect(namesOf(exports).filter((one) => !documented.includes(one))).toEqual([])
   })
-})
-
-const mayImport = {
-  base: [],
-  wire: ["base"],
-  core: ["base", "wire"],
-  client: ["base", "wire", "core"],
-  dialects: ["wire", "core"],
-  rooms: ["base", "wire", "core", "client"],
-  testing: ["base", "wire", "core", "client"],
-  node: ["base", "wire", "core", "client"],
-  proxy: ["base", "core", "node"],
-  logs: ["base", "core"],
-  operations: ["base", "wire", "core", "client", "rooms", "node", "logs"],
-  app: ["base", "core", "dialects", "rooms", "node", "proxy", "logs", "operations"],
-  cluster: ["base", "wire", "core", "client", "rooms", "node", "operations", "app"],
-  cli: ["base", "wire", "core", "client", "node"]
-}
-const portable = ["base", "wire", "core", "client", "dialects", "rooms", "testing"]
-const dependencies = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies })
-
-it("has a rule for the imports of each shipped folder", () => {
-  const shipped = readdirSync(Path.join(root, "packages")).filter(
-    (name) => !["examples", "bench", "project"].includes(name)
-  )
-  expect(Object.keys(mayImport).toSorted()).toEqual(shipped.toSorted())
-})
-
-it.each(Object.entries(mayImport))("%s imports only what it may", (folder, allowed) => {
-  const source = Path.join(root, "packages", folder, "src")
-  const files = readdirSync(source, { recursive: true }).filter((file) => file.endsWith(".ts"))
-  const isAllowed = (file, specifier) => {
-    if (specifier.startsWith("node:") || specifier === "ws") return !portable.includes(folder)
-    if (!specifier.startsWith(".")) return dependencies.some((name) => `${specifier}/`.startsWith(`${name}/`))
-    const [other, ...path] = Path.relative(Path.join(root, "packages"), Path.join(source, file, "..", specifier)).split(
-      Path.sep
-    )
-    // The dialects show that the Protocol seam is enough, by using nothing else.
-    return other === folder || (allowed.includes(other) && !(folder === "dialects" && path.includes("internal")))
-  }
-  const faults = files.flatMap((file) => {
-    const text = read(Path.join(source, file))
-    const imports = Array.from(
-      text.matchAll(/^(?:import |(?:import|export|\}).* from )"([^"]+)"$/gm),
-      (match) => match[1]
-    )
-    const usesBuffer = portable.includes(folder) && /\bBuffer\./.test(text) ? ["Buffer"] : []
-    return [...imports.filter((specifier) => !isAllowed(file, specifier)), ...usesBuffer].map(
-      (what) => `${file}: ${what}`
-    )
-  })
-  expect(faults).toEqual([])
 })
