@@ -1,18 +1,63 @@
-import { existsSync, readdirSync } from "node:fs"
 import { defineConfig } from "vitest/config"
 
 const conditions = ["fiberwire-source"]
-const folders = readdirSync(new URL("packages", import.meta.url)).filter((name) =>
-  existsSync(new URL(`packages/${name}/test`, import.meta.url))
+const named = (...names: Array<string>) => names.map((name) => `packages/${name}.test.ts`)
+
+// Each has a script of its own, which passes its name as the mode.
+const apart = ["install", "releases"]
+
+// Each gets a fresh process: it starts other programs, or checks or changes what a process has only one of.
+const isolated = named(
+  "app/test/{Settings,shutdown,signals,workers}",
+  "bench/test/*",
+  "cli/test/{asyncapi,call,csharp,diff,listen,load,main,plainServer,roomModule}",
+  "cluster/test/{faults*,nats,roomScale,workers}",
+  "core/test/{frameQueue,memory,types}",
+  "examples/test/{*Page,mmo,reference*,survival}",
+  "node/test/{limits,listeners,noCodeGeneration,proxies}",
+  "project/test/docs",
+  "rooms/test/{scale,stateTypes}",
+  "wire/test/{protobufBundle,weight}"
 )
 
-export default defineConfig({
+// These share processes with the rest, but take too long for `test:quick`.
+const long = named(
+  "core/test/fuzz*",
+  "dialects/test/{numeric,pomeloBytes}",
+  "examples/test/arena",
+  "node/test/{platform,pulse,udp}",
+  "proxy/test/TcpProxy",
+  "rooms/test/{stateCost,stateIdentity,stateProperty}",
+  "wire/test/{envelopes,fuzz}"
+)
+
+const timeouts = { testTimeout: 30_000, hookTimeout: 60_000 }
+
+const eachAlone = (name: string, include: Array<string>) => ({
+  resolve: { conditions },
+  ssr: { resolve: { conditions } },
+  test: { name, include, ...timeouts }
+})
+
+// Importing costs more than most tests do, so each process imports the sources once, with Node's own loader.
+const shared = (isQuick: boolean) => ({
   test: {
-    silent: "passed-only",
-    projects: folders.map((name) => ({
-      resolve: { conditions },
-      ssr: { resolve: { conditions } },
-      test: { name, include: [`packages/${name}/test/**/*.test.ts`], testTimeout: 30_000, hookTimeout: 60_000 }
-    }))
+    name: "shared",
+    include: named("*/test/**/*"),
+    exclude: [...isolated, ...apart.flatMap((name) => named(`project/test/${name}`)), ...(isQuick ? long : [])],
+    isolate: false,
+    experimental: { viteModuleRunner: false, nodeLoader: false },
+    execArgv: conditions.map((condition) => `--conditions=${condition}`),
+    env: { FIBERWIRE_QUICK: isQuick ? "1" : "" },
+    restoreMocks: true,
+    unstubGlobals: true,
+    ...timeouts
   }
 })
+
+const projectsOf = (mode: string) => {
+  if (apart.includes(mode)) return [eachAlone(mode, named(`project/test/${mode}`))]
+  return mode === "quick" ? [shared(true)] : [shared(false), eachAlone("isolated", isolated)]
+}
+
+export default defineConfig(({ mode }) => ({ test: { silent: "passed-only", projects: projectsOf(mode) } }))
