@@ -105,11 +105,6 @@ export class LiveRoom implements TurnLockOwner {
     this.pacer = new Pacer(type, () => this.turns.nudge())
   }
 
-  /** The console's name for `type`. */
-  get kind(): RoomType {
-    return this.type
-  }
-
   get isOpen(): boolean {
     return this.phase === "open"
   }
