@@ -1,5 +1,5 @@
 import { expect, it } from "vitest"
-import { Tally } from "../src/internal/load/counts.ts"
+import { LoadCounts } from "../src/internal/load/counts.ts"
 import { cli, startCli } from "./support/cli.ts"
 import { temporaryFile } from "./support/folder.ts"
 import { serve } from "./support/service.ts"
@@ -52,7 +52,7 @@ it("ends a script that never returns", async () => {
 })
 
 it("finds percentiles, and keeps a bounded number of error names", () => {
-  const tally = new Tally()
+  const tally = new LoadCounts()
   for (let millis = 1; millis <= 1000; millis++) {
     tally.answered(BigInt(millis * 1e6))
     tally.failed(`error ${millis}`)
