@@ -4,7 +4,7 @@ import type { Duplex } from "node:stream"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { TransportError } from "../../../core/src/Transport.ts"
-import type { Options, SocketOptions } from "../NodeTransport.ts"
+import type { Options, SocketOptions } from "./options.ts"
 import { type IsProxy, proxyMatcher } from "./trustedProxies.ts"
 
 export interface SocketPolicy {

@@ -4,7 +4,7 @@ import * as Path from "node:path"
 import type { Duplex } from "node:stream"
 import * as Tls from "node:tls"
 import type { Peer } from "../../../core/src/Transport.ts"
-import type { DialOptions, TlsOptions } from "../NodeTransport.ts"
+import type { DialOptions, TlsOptions } from "./options.ts"
 import { peerOf } from "./address.ts"
 import { ignoreError, errorLine } from "./socketPolicy.ts"
 

@@ -1,5 +1,5 @@
 import { Duplex } from "node:stream"
-import type { SocketOptions } from "../NodeTransport.ts"
+import type { SocketOptions } from "./options.ts"
 import { ignoreError } from "./socketPolicy.ts"
 
 type Transforms = ReturnType<NonNullable<SocketOptions["wrap"]>>

@@ -21,6 +21,8 @@ const memoryRetryMillis = 50
 
 // After this much work for one session, the others get a turn.
 const sliceMillis = 10
+// After a break this long they have had one. Resting again would only split a burst into two writes.
+const breakMillis = 2
 // A message is decoded in one piece, and one with more data than this can outlast a slice.
 const bulkyData = 16 * 1024
 
@@ -195,9 +197,8 @@ export class Dispatcher {
   }
 
   /** Counts the time since this stretch of the session's work began, and rests once it has had its slice. */
-  private worked(wasBulky: boolean): void {
+  private worked(wasBulky: boolean, now: number): void {
     const { engine } = this.party
-    const now = engine.timers.now()
     const spent = now - this.busySince
     if (wasBulky && spent > 2 * sliceMillis) engine.coolDown(spent)
     this.busyMillis += spent
@@ -215,6 +216,7 @@ export class Dispatcher {
     const { engine } = this.party
     const isBulky = task.payload.data.length > bulkyData
     const wantsAnswer = task.payload.type !== Type.Command
+    if (now > this.busySince + breakMillis) this.busyMillis = 0
     if (now > this.busySince) this.busySince = now
     let work: Work | undefined
     // First, and with no hooks: nothing else bounds the stream lane, and a refusal's hooks would run in it.
@@ -227,7 +229,7 @@ export class Dispatcher {
       work = task.refuse("rate_limited")
     } else work = task.begin()
     this.proceed(task, work)
-    this.worked(isBulky)
+    this.worked(isBulky, task.succeededAt ?? engine.timers.now())
   }
 
   // A handler that returns a plain success or failure needs no Fiber, and one that never waits is never tracked.

@@ -34,6 +34,8 @@ export class Task {
   settled = false
   /** The memory it took when it last had to wait. */
   weight = 0
+  /** Saves the Dispatcher a reading of the clock. */
+  succeededAt: number | undefined = undefined
   /** It arrived after a shutdown had begun. */
   readonly late: boolean
   private readonly party: Party
@@ -197,6 +199,10 @@ export class Task {
   }
 
   private record(failed: boolean): void {
-    this.binding?.stats?.record(this.party.engine.timers.now() - this.arrived, failed)
+    const stats = this.binding?.stats
+    if (stats === undefined) return
+    const now = this.party.engine.timers.now()
+    stats.record(now - this.arrived, failed)
+    if (!failed) this.succeededAt = now
   }
 }

@@ -51,7 +51,7 @@ export class FrameQueue {
     this.enter(item)
   }
 
-  /** Takes whole frames from the front, one at least, up to about `size` bytes. `keeper` holds them from here on. */
+  /** Takes whole frames from the front, one at least, up to about `size` bytes. `keeper`, on the same account, holds them from here on. */
   take(size: number, keeper: FrameQueue | undefined): Array<Uint8Array> {
     const frames: Array<Uint8Array> = []
     for (let left = size, item = this.first; item !== undefined && left > 0; item = this.first) {
@@ -64,8 +64,8 @@ export class FrameQueue {
         if (item.length > left && frames.length > 0) break
         left -= item.length
         frames.push(bytesOf(item))
-        keeper?.push(item)
-        this.shift()
+        if (keeper === undefined) this.shift()
+        else this.handOver(item, keeper)
       }
     }
     this.compact()
@@ -131,6 +131,15 @@ export class FrameQueue {
     this.items[this.head++] = undefined
   }
 
+  // The account and the frame's holders stay as they are.
+  private handOver(frame: Frame, keeper: FrameQueue): void {
+    this.items[this.head++] = undefined
+    this.measure(frame.length, -1)
+    keeper.items.push(frame)
+    keeper.fresh++
+    keeper.measure(frame.length, 1)
+  }
+
   private shiftRun(run: Run, to: number): void {
     if (to === run.to) return this.shift()
     this.enter((this.items[this.head] = new Run(run.parcel, to, run.to)))
@@ -149,28 +158,36 @@ export class FrameQueue {
   }
 
   private enter(item: Item): void {
-    if (item instanceof SharedFrame) item.hold()
-    else if (item instanceof Run) item.parcel.hold()
     this.tally(item, 1)
   }
 
   private leave(item: Item): void {
     this.tally(item, -1)
-    if (item instanceof SharedFrame) item.release()
-    else if (item instanceof Run) item.parcel.release()
   }
 
-  private tally(item: Item, sign: number): void {
-    const { length } = item
-    this.bytes += sign * length
-    if (item instanceof Run) {
+  private tally(item: Item, sign: 1 | -1): void {
+    if (item instanceof SharedFrame) {
+      if (sign > 0) item.hold()
+      else item.release()
+      this.measure(item.length, sign)
+      this.account.add(sign * cost.slot)
+    } else if (item instanceof Run) {
+      const { length } = item
+      if (sign > 0) item.parcel.hold()
+      else item.parcel.release()
       this.count += sign * (item.to - item.from)
+      this.bytes += sign * length
       this.weight += sign * (length + 8 * (item.to - item.from) + cost.object)
       this.account.add(sign * cost.object)
     } else {
-      this.count += sign
-      this.weight += sign * (length + cost.bytes)
-      this.account.add(sign * (item instanceof SharedFrame ? cost.slot : length + cost.bytes))
+      this.measure(item.length, sign)
+      this.account.add(sign * (item.length + cost.bytes))
     }
+  }
+
+  private measure(length: number, sign: 1 | -1): void {
+    this.count += sign
+    this.bytes += sign * length
+    this.weight += sign * (length + cost.bytes)
   }
 }
