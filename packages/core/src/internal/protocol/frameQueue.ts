@@ -19,6 +19,7 @@ export class FrameQueue {
   private readonly account: Account
   private items: Array<Item | undefined> = []
   private head = 0
+  private runs = 0
   /** How many items at the back have not been through `pack`. */
   private fresh = 0
   private freshAtLastTick = 0
@@ -53,6 +54,7 @@ export class FrameQueue {
 
   /** Takes whole frames from the front, one at least, up to about `size` bytes. `keeper`, on the same account, holds them from here on. */
   take(size: number, keeper: FrameQueue | undefined): Array<Uint8Array> {
+    if (this.bytes <= size && this.head === 0 && this.runs === 0) return this.takeAll(keeper)
     const frames: Array<Uint8Array> = []
     for (let left = size, item = this.first; item !== undefined && left > 0; item = this.first) {
       if (item instanceof Run) {
@@ -64,8 +66,8 @@ export class FrameQueue {
         if (item.length > left && frames.length > 0) break
         left -= item.length
         frames.push(bytesOf(item))
-        if (keeper === undefined) this.shift()
-        else this.handOver(item, keeper)
+        keeper?.push(item)
+        this.shift()
       }
     }
     this.compact()
@@ -131,13 +133,26 @@ export class FrameQueue {
     this.items[this.head++] = undefined
   }
 
-  // The account and the frame's holders stay as they are.
-  private handOver(frame: Frame, keeper: FrameQueue): void {
-    this.items[this.head++] = undefined
-    this.measure(frame.length, -1)
-    keeper.items.push(frame)
-    keeper.fresh++
-    keeper.measure(frame.length, 1)
+  // The usual write. With a keeper, the account and the frames' holders stay as they are.
+  private takeAll(keeper: FrameQueue | undefined): Array<Uint8Array> {
+    const items = this.items as Array<Frame>
+    const frames: Array<Uint8Array> = []
+    for (let i = 0; i < items.length; i++) {
+      frames.push(bytesOf(items[i]!))
+      if (keeper === undefined) this.leave(items[i]!)
+    }
+    keeper?.adopt(items, this.bytes, this.weight)
+    this.items = []
+    this.count = this.bytes = this.weight = this.fresh = this.freshAtLastTick = 0
+    return frames
+  }
+
+  private adopt(frames: ReadonlyArray<Frame>, bytes: number, weight: number): void {
+    for (let i = 0; i < frames.length; i++) this.items.push(frames[i])
+    this.fresh += frames.length
+    this.count += frames.length
+    this.bytes += bytes
+    this.weight += weight
   }
 
   private shiftRun(run: Run, to: number): void {
@@ -175,6 +190,7 @@ export class FrameQueue {
       const { length } = item
       if (sign > 0) item.parcel.hold()
       else item.parcel.release()
+      this.runs += sign
       this.count += sign * (item.to - item.from)
       this.bytes += sign * length
       this.weight += sign * (length + 8 * (item.to - item.from) + cost.object)
