@@ -3,7 +3,7 @@ import { Context, Effect, Exit, Latch, Layer, References, Schedule, Schema, Scop
 import { Contract, Disconnected, Groups, Middleware, Route, Server } from "fiberwire"
 import { Client } from "fiberwire/client"
 import { NodeTransport, Udp } from "fiberwire/node"
-import { supervisorOf } from "../../client/src/internal/effectFacade.ts"
+import { supervisorOf } from "../../client/src/seams.ts"
 import { Payload } from "fiberwire/wire"
 import { seeded } from "../../project/support/random.ts"
 import { DatagramKind, open } from "../src/internal/udp/datagram.ts"

@@ -4,7 +4,7 @@ import { Route, Server } from "fiberwire"
 import { Client } from "fiberwire/client"
 import { NodeTransport, Udp } from "fiberwire/node"
 import { Room, RoomServer } from "fiberwire/rooms"
-import { supervisorOf } from "../../client/src/internal/effectFacade.ts"
+import { supervisorOf } from "../../client/src/seams.ts"
 import { udpRelay } from "./support/udpRelay.ts"
 
 const number = Route.command({ payload: Schema.Int, unreliable: true })

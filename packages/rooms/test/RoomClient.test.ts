@@ -5,7 +5,7 @@ import { Contract, Route, Sessions, Transport } from "fiberwire"
 import { PromiseClient } from "fiberwire/client"
 import { PromiseRoomClient, Room, RoomClient, RoomServer, State } from "fiberwire/rooms"
 import { TestNetwork } from "fiberwire/testing"
-import { supervisorOf } from "../../client/src/internal/effectFacade.ts"
+import { supervisorOf } from "../../client/src/seams.ts"
 import { gather, peers, withServer } from "../../project/support/harness.ts"
 import { seeded } from "../../project/support/random.ts"
 

@@ -1,7 +1,7 @@
 import * as Schema from "effect/Schema"
 import { inspect } from "node:util"
 import { describe, expect, it, vi } from "vitest"
-import { BadData } from "../../wire/src/internal/dataCodec.ts"
+import { BadData } from "../../wire/src/seams.ts"
 import { Mirror } from "../src/internal/state/mirror.ts"
 import { Node } from "../src/internal/state/node.ts"
 import { StateStore } from "../src/internal/state/store.ts"

@@ -1,7 +1,7 @@
 import * as JsonPatch from "effect/JsonPatch"
 import * as Schema from "effect/Schema"
 import { describe, expect, it } from "vitest"
-import { BadData } from "../../wire/src/internal/dataCodec.ts"
+import { BadData } from "../../wire/src/seams.ts"
 import { seeded } from "../../project/support/random.ts"
 import { Mirror } from "../src/internal/state/mirror.ts"
 import { StateStore } from "../src/internal/state/store.ts"
