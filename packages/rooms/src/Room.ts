@@ -17,6 +17,8 @@ export interface Any {
   readonly state: Schema.Codec<object, unknown>
   /** What a room is created with. It is listed, and filters match it. */
   readonly settings: Schema.Codec<object, unknown>
+  /** What a room tells the lobby of itself. Unlike the settings, its code can change it. */
+  readonly metadata?: Schema.Codec<object, unknown> | undefined
   /** What a member joins with. */
   readonly join: Schema.Codec<unknown, unknown>
   /** What the admission check may fail with. */
@@ -38,11 +40,13 @@ export interface Room<
   E extends Route.Tagged,
   S extends Routes,
   C extends Routes,
-  P
+  P,
+  M extends object = Nothing
 > extends Any {
   readonly name: Name
   readonly state: State
   readonly settings: Schema.Codec<Set, unknown>
+  readonly metadata?: Schema.Codec<M, unknown> | undefined
   readonly join: Schema.Codec<J, unknown>
   readonly error: Schema.Codec<E, unknown>
   readonly server: S
@@ -50,8 +54,11 @@ export interface Room<
   readonly capacity: (settings: Set) => number
   /** Every route on the wire, each after `name.`. State is the push called `name` alone, to keep it short. */
   readonly contract: Contract.Contract<
-    Prefixed<Name, S & ServerRoutes<Set, J, E>>,
-    Prefixed<Name, C & ClientRoutes> & { readonly [_ in Name]: Route.Route<"command", Uint8Array, void, never, never> },
+    Prefixed<Name, S & ServerRoutes<Set, J, E, M> & Omit<YieldingRoutes<Set, J, E>, keyof S>>,
+    Prefixed<
+      Name,
+      C & ClientRoutes & Omit<{ readonly seated: Route.Route<"command", void, void, never, never> }, keyof C>
+    > & { readonly [_ in Name]: Route.Route<"command", Uint8Array, void, never, never> },
     P,
     `room/${Name}`
   >
@@ -59,6 +66,9 @@ export interface Room<
 
 /** The type of a room's settings. */
 export type Settings<R extends Any> = R["settings"]["Type"]
+
+/** The type of a room's metadata. */
+export type Metadata<R extends Any> = NonNullable<R["metadata"]>["Type"]
 
 /** The type of what a member joins with. */
 export type Join<R extends Any> = R["join"]["Type"]
@@ -70,46 +80,83 @@ export type JoinError<R extends Any> = RoomError | R["error"]["Type"]
 export interface Listing<Set = unknown> {
   readonly id: string
   readonly settings: Set
-  /** Seats that are taken, or held for a join under way. */
+  /** Seats that are taken, or held for a join under way or for a player who is away. */
   readonly members: number
   readonly capacity: number
   readonly locked: boolean
+  /** Present if the type of room takes spectators. */
+  readonly spectators?: number
 }
+
+type Listed<Set, M> = ReadonlyArray<[keyof M] extends [never] ? Listing<Set> : Listing<Set> & { readonly metadata: M }>
+
+/** The public rooms of a type, each with its `metadata` if the type has any. */
+export type List<R extends Any> = Listed<Settings<R>, Metadata<R>>
 
 // What has no required field may be left out.
 type Given<Key extends string, A> = {} extends A ? { readonly [_ in Key]?: A } : { readonly [_ in Key]: A }
 
-/** A private room is in no list, and is joined only by its id. */
-export type Create<Set, J> = Queue<Set, J> & { readonly private?: boolean }
+/**
+ * A private room is in no list, and is joined only by its id, key or code. With `code` the room gets a short code that
+ * is easy to say, and is private unless `private` is false.
+ */
+export type Create<Set, J> = Queue<Set, J> & { readonly private?: boolean; readonly code?: boolean }
+
+/** Joins the one room that has this key, or creates it. It is private unless `private` is false. */
+export type JoinByKey<Set, J> = Queue<Set, J> & { readonly key: string; readonly private?: boolean }
+
+/** A join of the room that has this code. Case, spaces and dashes do not count. */
+export type JoinByCode<J> = Given<"join", J> & { readonly code: string }
+
+/** Watches a room, which may be full or locked. */
+export type Spectate<J> = Given<"join", J> &
+  ({ readonly id: string } | { readonly key: string } | { readonly code: string })
 
 /** A join of one room. */
 export type JoinById<J> = Given<"join", J> & { readonly id: string }
 
-/** Joins an open room whose settings have the filter's values, which are by default all of `settings`. */
-export type JoinOrCreate<Set, J> = Queue<Set, J> & { readonly filter?: Partial<Set> }
+/** Joins an open room whose settings have the filter's values. With no filter, they must equal `settings`. */
+export type JoinOrCreate<Set, J, M = Nothing> = Queue<Set, J> & Omit<Query<Set, M>, "limit">
 
 /** A wait for a match, among those who give equal settings. */
 export type Queue<Set, J> = Given<"settings", Set> & Given<"join", J>
 
 /** Which rooms to list, oldest first. `limit` is 100 by default, and at most 1,000. */
-export interface Query<Set> {
+export interface Query<Set, M = Nothing> {
   readonly filter?: Partial<Set>
+  /** Only rooms whose metadata has these values. */
+  readonly metadata?: Partial<M>
   readonly limit?: number
 }
 
 type Joining<P, Set, E> = Route.Route<"request", P, Seat<Set>, RoomError | E, never>
 
-type ServerRoutes<Set, J, E> = {
+interface Rejoin {
+  readonly ticket?: string
+  readonly holder?: string
+  readonly again?: boolean
+}
+
+// A room's own route of the same name takes the place of one of these.
+type YieldingRoutes<Set, J, E> = {
+  readonly joinByKey: Joining<JoinByKey<Set, J>, Set, E>
+  readonly joinByCode: Joining<JoinByCode<J>, Set, E>
+  readonly spectate: Joining<Spectate<J>, Set, E>
+  /** Takes up the session's own seat, or else the ticket's, or else its user's. */
+  readonly rejoin: Joining<Rejoin, Set, never>
+}
+
+type ServerRoutes<Set, J, E, M> = {
   readonly create: Joining<Create<Set, J>, Set, E>
   readonly joinById: Joining<JoinById<J>, Set, E>
-  readonly joinOrCreate: Joining<JoinOrCreate<Set, J>, Set, E>
+  readonly joinOrCreate: Joining<JoinOrCreate<Set, J, M>, Set, E>
   /** Answers once a match is made, so call it with a long timeout. */
   readonly queue: Joining<Queue<Set, J>, Set, E>
   /** Gives up the seat, or a join or a wait that is under way. No `left` follows. */
   readonly leave: Route.Route<"request", void, void, never, never>
-  readonly list: Route.Route<"request", Query<Set>, ReadonlyArray<Listing<Set>>, never, never>
+  readonly list: Route.Route<"request", Query<Set, M>, Listed<Set, M>, never, never>
   /** The list, and then the list again whenever it changes. */
-  readonly liveList: Route.Route<"stream", Query<Set>, ReadonlyArray<Listing<Set>>, never, never>
+  readonly liveList: Route.Route<"stream", Query<Set, M>, Listed<Set, M>, never, never>
   /** Asks for a new snapshot. */
   readonly resync: Route.Route<"command", void, void, never, never>
 }
@@ -134,7 +181,8 @@ export const make = <
   E extends Route.Tagged = never,
   S extends Routes = Nothing,
   C extends Routes = Nothing,
-  P = undefined
+  P = undefined,
+  M extends object = Nothing
 >(
   name: Name,
   options: {
@@ -142,6 +190,8 @@ export const make = <
     readonly state?: State
     /** What a room is created with: a Struct. */
     readonly settings?: Schema.Codec<Set, unknown> & { readonly fields: Schema.Struct.Fields }
+    /** What a room tells the lobby of itself, and may change: a Struct. */
+    readonly metadata?: Schema.Codec<M, unknown> & { readonly fields: Schema.Struct.Fields }
     readonly join?: Schema.Codec<J, unknown>
     readonly error?: Schema.Codec<E, unknown>
     readonly server?: S
@@ -153,5 +203,5 @@ export const make = <
     /** Native ends whose versions differ refuse each other. 1 by default. */
     readonly version?: number
   }
-): Room<Name, NoInfer<State>, NoInfer<Set>, NoInfer<J>, NoInfer<E>, NoInfer<S>, NoInfer<C>, NoInfer<P>> =>
+): Room<Name, NoInfer<State>, NoInfer<Set>, NoInfer<J>, NoInfer<E>, NoInfer<S>, NoInfer<C>, NoInfer<P>, NoInfer<M>> =>
   define(name, options)

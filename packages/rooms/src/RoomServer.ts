@@ -37,22 +37,34 @@ export const layer = <R extends Room.Any, Services = never, QueueServices = neve
 
 type AnySession = Pick<Session, "id" | "scope">
 type Seating<R extends Room.Any> = Effect.Effect<Room.Seat<Room.Settings<R>>, Room.JoinError<R> | CallFailure>
-type Listings<R extends Room.Any> = ReadonlyArray<Room.Listing<Room.Settings<R>>>
+type Query<R extends Room.Any> = Room.Query<Room.Settings<R>, Room.Metadata<R>>
 
 /** Matchmaking for server code. A session whose contract lacks the room's routes is seated, and sent nothing. */
 export interface Matchmaker<R extends Room.Any> {
-  /** Creates a room with nobody in it, and gives its id. It waits at least a minute for its first member. */
+  /** Creates a room with nobody in it, and gives its id. It waits at least a minute for its first member. With a `key` that a room has already, it gives that room's id. */
   open(
     settings: Room.Settings<R>,
-    options?: { readonly private?: boolean }
+    options?: { readonly private?: boolean; readonly key?: string }
   ): Effect.Effect<string, Room.RoomError | CallError>
   create(session: AnySession, options: Room.Create<Room.Settings<R>, Room.Join<R>>): Seating<R>
   joinById(session: AnySession, options: Room.JoinById<Room.Join<R>>): Seating<R>
   /** A session that has a seat, or is getting one, keeps that one. */
-  joinOrCreate(session: AnySession, options: Room.JoinOrCreate<Room.Settings<R>, Room.Join<R>>): Seating<R>
+  joinOrCreate(
+    session: AnySession,
+    options: Room.JoinOrCreate<Room.Settings<R>, Room.Join<R>, Room.Metadata<R>>
+  ): Seating<R>
   queue(session: AnySession, options: Room.Queue<Room.Settings<R>, Room.Join<R>>): Seating<R>
-  list(query?: Room.Query<Room.Settings<R>>): Effect.Effect<Listings<R>>
-  liveList(query?: Room.Query<Room.Settings<R>>): Stream.Stream<Listings<R>>
+  joinByKey(session: AnySession, options: Room.JoinByKey<Room.Settings<R>, Room.Join<R>>): Seating<R>
+  /**
+   * Seats a member of another type of room in the room `id`, wherever its session is. It then leaves the room it was
+   * in, unless `stay`. Its client finds the new room through `seated`.
+   */
+  move(
+    member: { readonly id: string; readonly view: unknown },
+    options: Room.JoinById<Room.Join<R>> & { readonly stay?: boolean }
+  ): Effect.Effect<void, Room.JoinError<R> | CallFailure>
+  list(query?: Query<R>): Effect.Effect<Room.List<R>>
+  liveList(query?: Query<R>): Stream.Stream<Room.List<R>>
   /** The rooms of this type on this node, private ones too. */
   readonly count: Effect.Effect<number>
 }

@@ -1,6 +1,7 @@
 /** Synced state: the Schemas that say how it travels and who sees it, and the types for changing and watching it. */
 import * as Schema from "effect/Schema"
 import { markHidden, marks } from "./internal/state/marks.ts"
+import { plainCopy } from "./internal/state/plain.ts"
 
 /** A finite number that travels as 4 bytes. It is rounded when set, so the server and its clients hold one value. */
 export const Float32: Schema.Finite = Schema.Finite.annotate({ [marks.float32]: true })
@@ -100,6 +101,9 @@ type KeyAt<T, Head> = Head extends "*" ? [NonNullable<T> extends ReadonlyArray<u
 type KeysAt<T, P> = P extends `${infer Head}.${infer Rest}`
   ? [...KeyAt<T, Head>, ...KeysAt<Step<T, Head>, Rest>]
   : KeyAt<T, P>
+
+/** A deep copy of a room's state, or of a part of it, as plain data. Hidden parts are in it too. */
+export const copy = <A>(part: A): A => plainCopy(part) as A
 
 /** What happened at one match of the pattern `P` in a state of type `T`. `keys` holds what each `*` matched. */
 export type Change<T, P extends string> =

@@ -93,6 +93,11 @@ export class Dispatcher {
     else stats.hit("maxMessageRate")
   }
 
+  /** Starts the commands of one route that are waiting, ahead of their turn. Their handler must not wait. */
+  hasten(route: string): void {
+    for (const task of this.waiting) if (task?.payload.name === route && !task.settled) this.proceed(task, task.begin())
+  }
+
   /** Nothing starts until `work` has ended. */
   holdFor(work: Work): void {
     const fiber = (this.gate = this.party.owner.run(work))

@@ -7,6 +7,8 @@ import { Sorted } from "./sorted.ts"
 interface Card {
   readonly room: LiveRoom
   readonly order: number
+  /** That by which it was shelved. */
+  readonly metadata: object
   readonly shelves: ReadonlyArray<Shelf>
   isJoinable: boolean
 }
@@ -29,7 +31,7 @@ class Shelf {
   }
 }
 
-/** A node's public rooms of one type, by each of their settings, so that a search passes over few that do not fit. */
+/** A node's public rooms of one type, by each of their settings and metadata, so that a search passes over few that do not fit. */
 export class Catalog {
   private readonly cards = new Map<LiveRoom, Card>()
   private readonly shelves = new Map<string, Shelf>()
@@ -38,19 +40,21 @@ export class Catalog {
 
   /** Takes note of a new room, or of a change to one. Gives the marks of its terms, unless no list has it. */
   update(room: LiveRoom): ReadonlyArray<number> | undefined {
-    if (room.isPrivate) return undefined
-    const card = this.cards.get(room) ?? (room.isOpen ? this.add(room) : undefined)
-    if (card === undefined) return undefined
-    if (!room.isOpen) this.remove(card)
-    else if (card.isJoinable !== room.isJoinable) {
+    const old = this.cards.get(room)
+    const isListed = room.isOpen && !room.isPrivate && room.store !== undefined
+    const isStale = old !== undefined && (!isListed || old.metadata !== room.metadata)
+    if (isStale) this.remove(old)
+    const card = !isListed ? undefined : old === undefined || isStale ? this.add(room, old?.order ?? this.added++) : old
+    if (card !== undefined && card.isJoinable !== room.isJoinable) {
       card.isJoinable = room.isJoinable
       for (const { joinable } of card.shelves) joinable[card.isJoinable ? "add" : "delete"](card)
     }
-    return card.shelves.map(({ mark }) => mark)
+    const shelves = [...(isStale ? old.shelves : []), ...(card?.shelves ?? [])]
+    return shelves.length === 0 ? undefined : shelves.map(({ mark }) => mark)
   }
 
-  /** The first rooms that fit, oldest first. A list leaves out those whose settings would make it too heavy. */
-  find({ filter, limit, openExcept }: RoomSearch): Array<LiveRoom> {
+  /** The first rooms that fit, oldest first unless it asks for the newest. A list leaves out those whose settings would make it too heavy. */
+  find({ filter, limit, openExcept, newest }: RoomSearch): Array<LiveRoom> {
     const shelves = filter.terms.map(({ text }) => this.shelves.get(text))
     if (!shelves.every((shelf) => shelf !== undefined)) return []
     const cardsOn = (shelf: Shelf) => (openExcept === undefined ? shelf.all : shelf.joinable).items
@@ -58,23 +62,25 @@ export class Catalog {
     const checks = filter.terms.flatMap(({ confirm }) => confirm ?? [])
     const found: Array<LiveRoom> = []
     let spare = openExcept === undefined ? maxListed : Infinity
-    for (const { room, shelves: own } of cardsOn(fewest)) {
+    const cards = cardsOn(fewest)
+    for (let i = 0; i < cards.length; i++) {
+      const { room, shelves: own } = cards[newest ? cards.length - 1 - i : i]!
       if (!shelves.every((shelf) => own.includes(shelf)) || openExcept?.includes(room.id)) continue
       const excess = Math.max(0, room.weight - 2 * lightWeight)
-      if (excess > spare || !checks.every((confirm) => confirm(room.settings))) continue
+      if (excess > spare || !checks.every((confirm) => confirm(room))) continue
       spare -= excess
       if (found.push(room) >= limit) break
     }
     return found
   }
 
-  private add(room: LiveRoom): Card {
-    const shelves = termsOf(room.settings).map(({ text }) => {
+  private add(room: LiveRoom, order: number): Card {
+    const shelves = termsOf(room, true).map(({ text }) => {
       const shelf = this.shelves.get(text) ?? new Shelf(text)
       this.shelves.set(shelf.text, shelf)
       return shelf
     })
-    const card = { room, order: this.added++, shelves: [this.everything, ...shelves], isJoinable: false }
+    const card = { room, order, metadata: room.metadata, shelves: [this.everything, ...shelves], isJoinable: false }
     this.cards.set(room, card)
     for (const { all } of card.shelves) all.add(card)
     return card

@@ -1,15 +1,15 @@
 import type * as Effect from "effect/Effect"
 import type { CallError } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
-import type { SeatLink } from "../room/seatLink.ts"
 import type { RoomPlan } from "../room/liveRoom.ts"
+import type { SeatClaim, SeatLink } from "../room/seatLink.ts"
 import type { SettingsFilter } from "./filter.ts"
 import type { MatchRequest } from "./ratingQueue.ts"
 
 /** Why no place is held. A CallError means that a node could not be reached. */
 export type JoinRefusal = Room.RoomError | CallError
 
-export type RoomList = ReadonlyArray<Room.Listing<object>>
+export type RoomList = ReadonlyArray<Room.Listing<object> & { readonly metadata?: object }>
 
 /** Which public rooms to list. */
 export interface RoomSearch {
@@ -17,6 +17,8 @@ export interface RoomSearch {
   readonly limit: number
   /** If given, only rooms that can be joined, and none with one of these ids. */
   readonly openExcept?: ReadonlyArray<string> | undefined
+  /** The newest first. */
+  readonly newest?: boolean | undefined
 }
 
 /** Where the rooms of one type are. Whatever holds a place for a seat calls its `placed` before it succeeds. */
@@ -24,6 +26,10 @@ export interface Directory {
   /** Makes a room, with a place held for its founder, and gives its id. */
   create(plan: RoomPlan, founder: SeatLink | undefined): Effect.Effect<string, JoinRefusal>
   reserve(id: string, seat: SeatLink): Effect.Effect<void, JoinRefusal>
+  /** Gives a seat the place that the claim names, wherever it is. Fails with `noSeat` if there is none. */
+  reclaim(claim: SeatClaim, seat: SeatLink): Effect.Effect<void, JoinRefusal>
+  /** The id of the open room with this key or code. It fails rather than miss one. */
+  find(name: string): Effect.Effect<string | undefined, JoinRefusal>
   /** Oldest first. */
   list(search: RoomSearch): Effect.Effect<RoomList>
   /** Runs work while no other runs for the same key. */

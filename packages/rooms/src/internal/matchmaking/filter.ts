@@ -23,17 +23,31 @@ const textOf = (value: unknown): string => {
 /** One field and its value. Equal ones have the same text. */
 export interface Term {
   readonly text: string
-  /** If the text cannot tell this value from all others: whether settings with the same text really have it. */
-  readonly confirm: ((settings: object) => boolean) | undefined
+  /** If the text cannot tell this value from all others: whether a room with the same text really have it. */
+  readonly confirm: ((room: Described) => boolean) | undefined
 }
 
-export const termsOf = (fields: object): ReadonlyArray<Term> =>
-  Object.entries(fields).flatMap(([key, value]) => {
-    if (value === undefined) return []
-    const text = `${JSON.stringify(key)}:${textOf(value)}`
-    const confirm = (settings: object) => Equal.equals(Reflect.get(settings, key), value)
+/** A room as a filter sees it. */
+interface Described {
+  readonly settings: object
+  readonly metadata: object
+}
+
+const defined = (fields: object) => Object.entries(fields).filter(([, value]) => value !== undefined)
+
+const termsIn = (part: keyof Described, fields: object): Array<Term> =>
+  defined(fields).map(([key, value]) => {
+    const text = `${part === "metadata" ? "@" : ""}${JSON.stringify(key)}:${textOf(value)}`
+    const confirm = (room: Described) => Equal.equals(Reflect.get(room[part], key), value)
     return { text, confirm: text.includes(hashMark) ? confirm : undefined }
   })
+
+/** With `exact` there is one more, the number of settings, which only rooms that left out the same ones have. */
+export const termsOf = ({ settings, metadata }: Described, exact: boolean): ReadonlyArray<Term> => [
+  ...termsIn("settings", settings),
+  ...termsIn("metadata", metadata),
+  ...(exact ? [{ text: `#${defined(settings).length}`, confirm: undefined }] : [])
+]
 
 /** A term's text as a number. Nodes send these to each other, so the sum must stay as it is. It is FNV-1a. */
 export const markOf = (text: string): number => {
@@ -42,15 +56,20 @@ export const markOf = (text: string): number => {
   return mark
 }
 
-/** Some of the settings' fields, read once however often they are looked for. */
-export class SettingsFilter {
-  readonly fields: object
+/** Some of the fields of settings and metadata, read once however often they are looked for. */
+export class SettingsFilter implements Described {
+  readonly settings: object
+  readonly metadata: object
+  /** A room may have no other settings than these. */
+  readonly exact: boolean
   readonly terms: ReadonlyArray<Term>
   private knownMarks: ReadonlyArray<number> | undefined = undefined
 
-  constructor(fields: object) {
-    this.fields = Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined))
-    this.terms = termsOf(fields)
+  constructor(settings: object, metadata: object = {}, exact = false) {
+    this.settings = Object.fromEntries(defined(settings))
+    this.metadata = Object.fromEntries(defined(metadata))
+    this.exact = exact
+    this.terms = termsOf(this, exact)
   }
 
   /** The same for equal filters, and rarely for others. */
@@ -64,6 +83,6 @@ export class SettingsFilter {
   }
 
   equals(other: SettingsFilter): boolean {
-    return this.key === other.key && this.terms.every(({ confirm }) => confirm?.(other.fields) ?? true)
+    return this.key === other.key && this.terms.every(({ confirm }) => confirm?.(other) ?? true)
   }
 }

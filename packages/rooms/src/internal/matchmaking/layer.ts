@@ -2,50 +2,70 @@ import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Schema from "effect/Schema"
 import * as Scope from "effect/Scope"
 import { expectEffect } from "../../../../base/src/returned.ts"
 import * as Lifecycle from "../../../../core/src/Lifecycle.ts"
 import { hubState, provideHandlers, type ServerSession, withHub } from "../../../../core/src/seams.ts"
+import { CallError } from "../../../../wire/src/Errors.ts"
+import { BadData, DataCodec } from "../../../../wire/src/seams.ts"
 import type * as Room from "../../Room.ts"
-import { makeRoomType, type RoomSetup } from "../room/roomType.ts"
-import { notSeated } from "../room/occupant.ts"
+import { notInRoom, notSeated } from "../room/messages.ts"
+import type { Occupant } from "../room/occupant.ts"
 import type { Options, QueueOptions } from "../room/options.ts"
+import { makeRoomType, type RoomSetup } from "../room/roomType.ts"
+import type { SeatClaim } from "../room/seatLink.ts"
+import { Lister } from "./lister.ts"
 import { LocalRooms, RoomTypes } from "./localRooms.ts"
-import { LocalMatchmaker, type JoinRequest } from "./matchmaker.ts"
+import { type JoinRequest, LocalMatchmaker } from "./matchmaker.ts"
+import { type Seating, SessionSeats } from "./sessionSeats.ts"
 
 interface Served {
-  readonly matchmaker: LocalMatchmaker
   readonly local: LocalRooms
+  readonly seats: SessionSeats
+  readonly matchmaker: LocalMatchmaker
+  readonly lister: Lister
 }
 
 type Handler = (payload: never, session: ServerSession) => unknown
+type Query = Room.Query<object, object>
 
 const servedKey = (room: Room.Any) => Context.Service<Served>(`fiberwire/Rooms/${room.name}`)
 
-const handlersOf = (room: Room.Any, matchmaker: LocalMatchmaker): Record<string, Handler> => {
+const handlersOf = (room: Room.Any, { seats, matchmaker, lister }: Served): Record<string, Handler> => {
   const own = Object.entries(room.server).map(([name, { kind }]): [string, Handler] => [
     name,
     // A command may cross the room's end on the wire, which is no fault of the client's.
-    (value, session) =>
-      matchmaker.seatOf(session)?.place?.call(name, value) ?? (kind === "command" ? Effect.void : notSeated())
+    (value, session) => seats.of(session)?.place?.call(name, value) ?? (kind === "command" ? Effect.void : notSeated())
   ])
   return {
-    ...Object.fromEntries(own),
-    create: (request: JoinRequest, session) => matchmaker.create(session, request),
-    joinById: (request: JoinRequest, session) => matchmaker.joinById(session, request),
-    joinOrCreate: (request: JoinRequest, session) => matchmaker.joinOrCreate(session, request),
+    create: (request: JoinRequest, session) => matchmaker.create(session, request, "client"),
+    joinById: (request: JoinRequest, session) => matchmaker.join(session, request),
+    joinByCode: (request: JoinRequest, session) => matchmaker.join(session, request),
+    joinByKey: (request: JoinRequest, session) => matchmaker.joinByKey(session, request, "client"),
+    joinOrCreate: (request: JoinRequest, session) => matchmaker.joinOrCreate(session, request, "client"),
+    spectate: (request: JoinRequest, session) => matchmaker.join(session, request, true),
+    rejoin: (claim: SeatClaim, session) => matchmaker.rejoin(session, claim),
     queue: (request: JoinRequest, session) => matchmaker.queue(session, request),
-    leave: (_, session) => matchmaker.seatOf(session)?.release("Left") ?? Effect.void,
-    list: (query: Room.Query<object>) => matchmaker.list(query),
-    liveList: (query: Room.Query<object>, session) => matchmaker.liveListFor(session, query),
-    resync: (_, session) => Effect.sync(() => matchmaker.seatOf(session)?.resync())
+    leave: (_, session) => seats.of(session)?.release("Left") ?? Effect.void,
+    list: (query: Query) => lister.list(query),
+    liveList: (query: Query, session) => lister.liveListFor(session, query),
+    resync: (_, session) => Effect.sync(() => seats.of(session)?.resync()),
+    ...Object.fromEntries(own)
   }
 }
+
+/** Tells a client of a seat that it did not ask for, if its contract has the room's routes. */
+const announce = ({ local, seats }: Served, session: ServerSession): Effect.Effect<void> =>
+  Effect.suspend(() => {
+    const entry = local.type.seatedEntry
+    return entry === undefined ? Effect.void : (seats.of(session)?.push(entry, undefined) ?? Effect.void)
+  })
 
 const serve = Effect.fnUntraced(function* (room: Room.Any, options: Options<Room.Any>, setup: RoomSetup) {
   const context = yield* Effect.context<never>()
   const hub = yield* hubState
-  const { cluster } = hub.part(RoomTypes)
+  const { cluster, invitations } = hub.part(RoomTypes)
   const type = makeRoomType(room, options, setup, context, hub, () => cluster.current?.fence())
   type.mistakes.inOptions(options)
   const local = new LocalRooms(type, hub)
@@ -56,19 +76,27 @@ const serve = Effect.fnUntraced(function* (room: Room.Any, options: Options<Room
     queue &&
     ((guest, settings) =>
       Effect.scoped(Effect.provideContext(expectEffect(queue.rating(guest, settings), "The queue's rating"), services)))
-  const matchmaker = new LocalMatchmaker(local, rating)
-  const handlers = handlersOf(room, matchmaker)
+  const seats = new SessionSeats(type, invitations)
+  const served = { local, seats, matchmaker: new LocalMatchmaker(local, seats, rating), lister: new Lister(local) }
+  const joinCodec = new DataCodec(Schema.Struct({ join: room.join }))
+  invitations.set(room.name, (session, id, encoded) => {
+    const decoded = joinCodec.fromEncoded(encoded) as JoinRequest | BadData
+    if (decoded instanceof BadData) return new CallError({ reason: "bad_payload", message: decoded.message })
+    return Effect.andThen(served.matchmaker.join(session, { id, ...decoded }), announce(served, session))
+  })
+  yield* Effect.addFinalizer(() => Effect.sync(() => invitations.delete(room.name)))
+  const handlers = handlersOf(room, served)
   const provided = yield* provideHandlers(room.contract, (route) => ({
     handler: handlers[route.slice(room.name.length + 1)] as never
   }))
-  return Context.add(provided, servedKey(room), { matchmaker, local })
+  return Context.add(provided, servedKey(room), served)
 })
 
 const presenceHooks = (room: Room.Any) =>
-  servedKey(room).useSync(({ matchmaker }) => {
+  servedKey(room).useSync(({ seats }) => {
     const report = (given: unknown) => {
       const session = given as ServerSession
-      return Effect.sync(() => matchmaker.seatOf(session)?.place?.presence(session.isConnected))
+      return Effect.sync(() => seats.of(session)?.presence(session.isConnected))
     }
     return { onCut: report, onResume: report }
   })
@@ -81,17 +109,35 @@ export const roomsLayer = (room: Room.Any, options: object, setup: (room: never)
 }
 
 export const matchmakerOf = (room: Room.Any): never =>
-  servedKey(room).useSync(({ matchmaker, local }) => ({
-    open: (settings: object, options?: JoinRequest) => matchmaker.open({ ...options, settings }),
-    create: (session: ServerSession, request: JoinRequest) => matchmaker.create(session, request),
-    joinById: (session: ServerSession, request: JoinRequest) => matchmaker.joinById(session, request),
-    joinOrCreate: (session: ServerSession, request: JoinRequest) =>
-      Effect.suspend(() => {
-        const seat = matchmaker.seatOf(session)
-        return seat === undefined ? matchmaker.joinOrCreate(session, request) : Deferred.await(seat.joined)
-      }),
-    queue: (session: ServerSession, request: JoinRequest) => matchmaker.queue(session, request),
-    list: (query?: Room.Query<object>) => matchmaker.list(query),
-    liveList: (query?: Room.Query<object>) => matchmaker.liveList(query),
-    count: Effect.sync(() => local.rooms.size)
-  })) as never
+  servedKey(room).useSync((served) => {
+    const { local, seats, matchmaker, lister } = served
+    const joinCodec = new DataCodec(Schema.Struct({ join: room.join }))
+    // A plain client is told only of a move: a program may seat one that knows nothing of this push.
+    const giving =
+      (join: (session: ServerSession, request: JoinRequest) => Seating) =>
+      (session: ServerSession, request: JoinRequest): Seating =>
+        Effect.tap(join(session, request), () => (session.native ? announce(served, session) : Effect.void))
+    const joinOrCreate = giving((session, request) => matchmaker.joinOrCreate(session, request, "server"))
+    return {
+      open: (settings: object, options?: JoinRequest) => matchmaker.open({ ...options, settings }),
+      create: giving((session, request) => matchmaker.create(session, request, "server")),
+      joinById: giving((session, request) => matchmaker.join(session, request)),
+      joinByKey: giving((session, request) => matchmaker.joinByKey(session, request, "server")),
+      joinOrCreate: (session: ServerSession, request: JoinRequest) =>
+        Effect.suspend(() => {
+          const seat = seats.of(session)
+          return seat === undefined ? joinOrCreate(session, request) : Deferred.await(seat.joined)
+        }),
+      queue: giving((session, request) => matchmaker.queue(session, request)),
+      move: (member: Occupant, { id, join = {}, stay }: JoinRequest & { readonly stay?: boolean }) =>
+        Effect.suspend(() => {
+          const encoded = joinCodec.toEncoded({ join })
+          if (encoded instanceof BadData) return new CallError({ reason: "bad_payload", message: encoded.message })
+          const invited = member.link?.invite(room.name, id!, encoded) ?? Effect.fail(notInRoom())
+          return Effect.map(invited, () => void (stay || member.moved()))
+        }),
+      list: (query?: Query) => lister.list(query),
+      liveList: (query?: Query) => lister.liveList(query),
+      count: Effect.sync(() => local.rooms.size)
+    }
+  }) as never

@@ -1,12 +1,13 @@
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as Equal from "effect/Equal"
 import * as Queue from "effect/Queue"
 import * as Stream from "effect/Stream"
 import type { Timer } from "../../../../base/src/timers.ts"
 import type { RoomType } from "../room/roomType.ts"
-import { ListChanges } from "./listChanges.ts"
 import type { Directory, RoomList } from "./directory.ts"
 import type { SettingsFilter } from "./filter.ts"
+import { ListChanges } from "./listChanges.ts"
 
 interface Subscriber {
   readonly limit: number
@@ -28,11 +29,17 @@ const sendCost = 5
 // Searches that may wait for other nodes at once.
 const concurrency = 8
 
-// A room's settings and capacity never change.
+// A room's settings never change.
+const isSameRoom = (a: RoomList[number], b: RoomList[number]) =>
+  a.id === b.id &&
+  a.members === b.members &&
+  a.locked === b.locked &&
+  a.capacity === b.capacity &&
+  a.spectators === b.spectators &&
+  Equal.equals(a.metadata, b.metadata)
+
 const isSame = (a: RoomList, b: RoomList | undefined) =>
-  a === b ||
-  (a.length === b?.length &&
-    a.every(({ id, members, locked }, i) => id === b[i]!.id && members === b[i]!.members && locked === b[i]!.locked))
+  a === b || (a.length === b?.length && a.every((room, i) => isSameRoom(room, b[i]!)))
 
 /** Keeps lists of rooms up to date. Equal filters share one search, and equal queries one list. */
 export class LiveLists {

@@ -2,12 +2,12 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import { ExtensionPoint } from "../../../../base/src/extensionPoint.ts"
 import { processMemory, weigh } from "../../../../base/src/memory.ts"
-import type { HubState } from "../../../../core/src/seams.ts"
+import type { HubState, ServerSession } from "../../../../core/src/seams.ts"
 import { lightWeight, noMemory, roomWeight } from "../room/allowance.ts"
-import type { RoomType } from "../room/roomType.ts"
-import type { SeatLink } from "../room/seatLink.ts"
 import { LiveRoom, type RoomPlan } from "../room/liveRoom.ts"
-import { roomError } from "../room/messages.ts"
+import { noSeat, roomError } from "../room/messages.ts"
+import type { RoomType } from "../room/roomType.ts"
+import type { SeatClaim, SeatLink } from "../room/seatLink.ts"
 import { Catalog } from "./catalog.ts"
 import type { Directory, JoinRefusal } from "./directory.ts"
 import { LiveLists } from "./liveLists.ts"
@@ -30,6 +30,11 @@ export interface RoomCluster {
 /** The types of room that a node serves. A cluster finds them here, whichever of the two starts first. */
 export class RoomTypes {
   readonly served = new Set<LocalRooms>()
+  /** By the name of a type: seats one of this node's sessions in a room of it. `join` is encoded. */
+  readonly invitations = new Map<
+    string,
+    (session: ServerSession, id: string, join: unknown) => Effect.Effect<void, unknown>
+  >()
   readonly cluster = new ExtensionPoint<RoomCluster>()
 }
 
@@ -41,6 +46,8 @@ export const roomsOf = (hub: HubState): Array<LiveRoom> =>
 export class LocalRooms {
   readonly type: RoomType
   readonly rooms = new Map<string, LiveRoom>()
+  /** The open rooms that have a key or a code. */
+  readonly named = new Map<string, LiveRoom>()
   readonly catalog = new Catalog()
   readonly liveLists: LiveLists
   /** Told of each room whose listing has changed, or that is no longer open, with its marks if a list had it. */
@@ -100,6 +107,13 @@ export class LocalRooms {
     })
   }
 
+  reclaim(claim: SeatClaim, seat: SeatLink): Effect.Effect<void, JoinRefusal> {
+    return Effect.suspend(() => {
+      const place = this.type.tickets.find(claim.ticket, seat.guest.userId)
+      return place === undefined ? noSeat() : (place.reclaim(seat, claim) ?? Effect.void)
+    })
+  }
+
   /** Ends every room, and waits for their finalizers. */
   shutDown(): Effect.Effect<void> {
     return Effect.suspend(() => {
@@ -118,6 +132,7 @@ export class LocalRooms {
     const node = this.types.cluster.current?.nodeId
     const room: LiveRoom = new LiveRoom(this.type, plan, weight, node, () => this.announce(room))
     this.rooms.set(room.id, room)
+    if (plan.name !== undefined) this.named.set(plan.name, room)
     const forget = () => {
       this.rooms.delete(room.id)
       this.evicted.delete(room)
@@ -127,6 +142,7 @@ export class LocalRooms {
   }
 
   private announce(room: LiveRoom): void {
+    if (!room.isOpen && room.name !== undefined && this.named.get(room.name) === room) this.named.delete(room.name)
     if (room.isLingering) this.lingering.add(room)
     else this.lingering.delete(room)
     const marks = this.catalog.update(room)

@@ -7,15 +7,23 @@ import type { CallOptions } from "../../../../core/src/Session.ts"
 import { BadData } from "../../../../wire/src/seams.ts"
 import type * as Room from "../../Room.ts"
 import type { Guest } from "../room/api.ts"
+import { notInRoom, roomError } from "../room/messages.ts"
 import type { RoomType } from "../room/roomType.ts"
-import type { RoomPlace, SeatLink } from "../room/seatLink.ts"
-import { roomError } from "../room/messages.ts"
-import { notInRoom } from "../room/occupant.ts"
+import type { Release, RoomPlace, SeatLink } from "../room/seatLink.ts"
 import { isSnapshot, largeState, maxStateSize, stateTooLarge } from "../room/stateMessages.ts"
 
 // How fast a client may have snapshots made for it: a megabyte a second. A pause that is too short to matter is not made.
 const resyncBytesPerMilli = 1000
 const shortestPause = 50
+
+interface Asked {
+  readonly join?: unknown
+  readonly spectator?: boolean | undefined
+}
+
+interface SeatOwner extends Pick<SeatLink, "invite"> {
+  released(): void
+}
 
 /** A session's side of its place in a room, from the start of a join until it is given up or taken away. */
 export class LocalSeat implements SeatLink {
@@ -27,8 +35,10 @@ export class LocalSeat implements SeatLink {
   session: ServerSession | undefined
   place: RoomPlace | undefined = undefined
   private readonly type: RoomType
-  private readonly onRelease: () => void
-  private released: "Left" | "Disconnected" | undefined = undefined
+  private readonly owner: SeatOwner
+  private released: Release | undefined = undefined
+  /** Wakes a wait in the queue, when the session is cut or resumed or the seat is given a place. */
+  private wake: (() => void) | undefined = undefined
   private isEntering = false
   /** Why the snapshot of the join under way could not be sent. */
   private refusal: Room.RoomError | undefined = undefined
@@ -38,12 +48,18 @@ export class LocalSeat implements SeatLink {
   private nextResync = -Infinity
   private resyncTimer: Timer | undefined = undefined
 
-  constructor(type: RoomType, session: ServerSession, join: unknown, onRelease: () => void) {
+  constructor(type: RoomType, session: ServerSession, { join = {}, spectator }: Asked, owner: SeatOwner) {
     const listens = Object.hasOwn(session.host.contract.client, type.leftEntry.name)
     this.type = type
-    this.onRelease = onRelease
+    this.owner = owner
     this.weight = weigh(join)
-    this.guest = { id: session.id, userId: session.userId, principal: session.principal, join }
+    this.guest = {
+      id: session.id,
+      userId: session.userId,
+      principal: session.principal,
+      join,
+      ...(spectator && { spectator })
+    }
     this.session = listens ? session : undefined
     this.form = listens ? (session.native ? "binary" : "json") : undefined
   }
@@ -53,12 +69,36 @@ export class LocalSeat implements SeatLink {
   }
 
   placed(place: RoomPlace): void {
-    if (this.released === undefined) this.place = place
-    else place.leave(this.released)
+    // A match may cross the cut that took its seat out of the queue, and so come beside a second one.
+    if (this.released !== undefined || this.place !== undefined) return void place.leave(this.released ?? "Left")
+    this.place = place
+    this.wake?.()
   }
 
-  /** Enters the place that is held. */
-  enter(session: ServerSession): Effect.Effect<Room.Seat<object>, unknown> {
+  presence(connected: boolean): void {
+    this.place?.presence(connected)
+    this.wake?.()
+  }
+
+  /** Waits until the condition holds. It is tested whenever the session's presence or the seat's place changes. */
+  until(condition: () => boolean): Effect.Effect<void> {
+    return Effect.callback((resume) => {
+      this.wake = () => void (condition() && resume(Effect.void))
+      this.wake()
+    })
+  }
+
+  invite(type: string, roomId: string, join: unknown): Effect.Effect<void, unknown> {
+    return this.released === undefined ? this.owner.invite(type, roomId, join) : Effect.fail(notInRoom())
+  }
+
+  /** The place refused it, and is gone. */
+  lostPlace(): void {
+    this.place = undefined
+  }
+
+  /** Enters the place that is held. `wasIn` if its member has joined before. */
+  enter(session: ServerSession, wasIn = false): Effect.Effect<Room.Seat<object>, unknown> {
     return Effect.suspend(() => {
       const { place } = this
       if (place === undefined) return Effect.fail(roomError("Cancelled"))
@@ -66,30 +106,35 @@ export class LocalSeat implements SeatLink {
       const { roomId, settings } = place
       this.isEntering = true
       this.refusal = undefined
-      return Effect.flatMap(place.enter(), () => {
+      return Effect.flatMap(place.enter(), (answer) => {
         const { refusal } = this
         this.isEntering = false
-        if (refusal === undefined) {
-          return Effect.succeed({ roomId, memberId: session.id, settings, form: this.form ?? "json" })
-        }
+        if (refusal === undefined) return Effect.succeed({ roomId, ...answer, settings, form: this.form ?? "json" })
         this.place = undefined
-        return Effect.andThen(place.leave("Disconnected"), Effect.fail(refusal))
+        // Nobody has a new place's ticket yet, so it is not held.
+        return Effect.andThen(place.leave(wasIn ? "Disconnected" : "Banned"), Effect.fail(refusal))
       })
+    })
+  }
+
+  /** Takes up the place that it has, at the pace of any other snapshot. */
+  enterAgain(session: ServerSession): Effect.Effect<Room.Seat<object>, unknown> {
+    return Effect.suspend(() => {
+      const wait = this.bookSnapshot()
+      return Effect.andThen(wait < shortestPause ? Effect.void : Effect.sleep(wait), this.enter(session, true))
     })
   }
 
   /** Asks for a snapshot, after a pause that grows with the last one's size. */
   resync(): void {
     if (this.resyncTimer !== undefined) return
-    const { timers } = this.type
     const ask = () => {
       this.resyncTimer = undefined
-      this.nextResync = Math.max(this.nextResync, timers.now()) + this.snapshotSize / resyncBytesPerMilli
       this.place?.resync()
     }
-    const wait = this.nextResync - timers.now()
+    const wait = this.bookSnapshot()
     if (wait < shortestPause) ask()
-    else this.resyncTimer = timers.after(wait, ask)
+    else this.resyncTimer = this.type.timers.after(wait, ask)
   }
 
   push(entry: Entry, value: unknown): Effect.Effect<void> {
@@ -127,16 +172,24 @@ export class LocalSeat implements SeatLink {
   }
 
   /** Takes effect at once, and ends a join that is under way. The Effect waits for the room's `onLeave`. */
-  release(why: "Left" | "Disconnected", joinFailure: "Cancelled" | "Closed" = "Cancelled"): Effect.Effect<void> {
+  release(why: Release, joinFailure: "Cancelled" | "Closed" = "Cancelled"): Effect.Effect<void> {
     if (this.released !== undefined) return Effect.void
     const { place } = this
     this.released = why
     this.type.timers.cancel(this.resyncTimer)
-    this.onRelease()
+    this.owner.released()
     this.session = this.place = undefined
     const left = place?.leave(why) ?? Effect.void
     Deferred.doneUnsafe(this.joined, Effect.fail(roomError(joinFailure)))
     return left
+  }
+
+  /** Gives how long the next snapshot must wait. */
+  private bookSnapshot(): number {
+    const now = this.type.timers.now()
+    const at = Math.max(this.nextResync, now)
+    this.nextResync = at + this.snapshotSize / resyncBytesPerMilli
+    return at - now
   }
 
   private refuse(error: Room.RoomError): void {
@@ -144,7 +197,7 @@ export class LocalSeat implements SeatLink {
     if (this.isEntering) this.refusal = error
     else if (place !== undefined) {
       this.closed({ roomId: place.roomId, reason: "Kicked", message: error.message })
-      place.leave("Disconnected")
+      place.leave("Banned")
     }
   }
 }

@@ -1,195 +1,209 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import * as Schema from "effect/Schema"
-import * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
-import { weigh } from "../../../../base/src/memory.ts"
 import type { ServerSession } from "../../../../core/src/seams.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
 import { isCapacity } from "../room/definition.ts"
 import { expectValue } from "../room/expect.ts"
 import type { RoomPlan } from "../room/liveRoom.ts"
-import { RoomError, roomError } from "../room/messages.ts"
+import { roomError, RoomError } from "../room/messages.ts"
+import { nameOfCode, nameOfKey, newCode } from "../room/names.ts"
 import type { QueueOptions } from "../room/options.ts"
-import { maxListed } from "./catalog.ts"
-import type { RoomList } from "./directory.ts"
+import type { SeatClaim } from "../room/seatLink.ts"
+import type { JoinRefusal } from "./directory.ts"
 import { SettingsFilter } from "./filter.ts"
+import { Guesses } from "./guesses.ts"
 import type { LocalRooms } from "./localRooms.ts"
-import { LocalSeat } from "./localSeat.ts"
+import type { LocalSeat } from "./localSeat.ts"
+import type { Seating, SessionSeats } from "./sessionSeats.ts"
 
 /** The payload of any of the joining routes. */
 export interface JoinRequest {
   readonly id?: string
+  readonly key?: string
+  /** The code to find, or true to be given one. */
+  readonly code?: string | boolean
   readonly settings?: object
   readonly filter?: object
+  readonly metadata?: object
   readonly join?: unknown
   readonly private?: boolean
 }
 
-type Seating = Effect.Effect<Room.Seat<object>, unknown>
+/** Who asks. Server code may create rooms that clients may not. */
+type Asker = "client" | "server"
 
-// Rooms that a join may lose to a lock or a close, before it makes its own.
-const maxLostRaces = 8
-// Each may cost a search ten times a second.
-const maxLiveLists = 4
-const defaultLimit = 100
-// A list is shared by equal queries, so this is less than a listing takes.
-const listingWeight = 32
+// A join tries this many of the oldest rooms that fit. If all refuse it, it tries only the newest, where those who were
+// refused before it have gone, and so does not try every room there is.
+const triesAtEachEnd = 8
+const maxTries = 64
 
 const lostRace = (error: unknown) =>
   error instanceof RoomError && ["NotFound", "Full", "Locked", "Closed"].includes(error.reason)
 
+const hasClosed = (error: unknown) => error instanceof RoomError && ["NotFound", "Closed"].includes(error.reason)
+
+const named = (name: string | RoomError) => (typeof name === "string" ? Effect.succeed(name) : Effect.fail(name))
+
 /** Seats this node's sessions in rooms of one type, wherever the Directory has them. */
 export class LocalMatchmaker {
   private readonly local: LocalRooms
+  private readonly seats: SessionSeats
   private readonly rating: QueueOptions<Room.Any>["rating"] | undefined
-  /** Has each session that ever had a seat. */
-  private readonly seats = new WeakMap<ServerSession, LocalSeat | undefined>()
-  private readonly liveLists = new WeakMap<ServerSession, number>()
+  private readonly guesses: Guesses
   private readonly keyOf: (settings: object) => string
 
-  constructor(local: LocalRooms, rating: LocalMatchmaker["rating"]) {
+  constructor(local: LocalRooms, seats: SessionSeats, rating: LocalMatchmaker["rating"]) {
     const encode = Schema.encodeSync(Schema.toCodecJson(local.type.room.settings))
     this.local = local
+    this.seats = seats
     this.rating = rating
+    this.guesses = new Guesses(local.type.timers)
     this.keyOf = (settings) => JSON.stringify(encode(settings))
   }
 
-  seatOf(session: ServerSession): LocalSeat | undefined {
-    return this.seats.get(session)
+  /** Creates a room and gives its id, or gives that of the room which has the request's key. */
+  open(request: JoinRequest, founder?: LocalSeat, asker: Asker = "server"): Effect.Effect<string, JoinRefusal> {
+    const { directory } = this.local
+    const create = (name?: string) =>
+      this.mayCreate(asker)
+        ? Effect.flatMap(this.plan(request, name), (plan) => directory.create(plan, founder))
+        : Effect.fail(roomError("NotFound", "There is no such room, and only the server creates them"))
+    const unlessFound = (name: string, found: (id: string) => Effect.Effect<string, JoinRefusal>) =>
+      directory.exclusive(
+        name,
+        Effect.flatMap(directory.find(name), (id) => (id === undefined ? create(name) : found(id)))
+      )
+    if (request.key !== undefined) {
+      const hold = (id: string) =>
+        founder === undefined ? Effect.succeed(id) : Effect.as(directory.reserve(id, founder), id)
+      return Effect.flatMap(named(nameOfKey(request.key)), (name) => unlessFound(name, hold))
+    }
+    if (request.code !== true) return create()
+    // A code that is taken is as rare as a lucky guess.
+    const taken = roomError("TooManyRooms", "No free code was found")
+    const withCode = Effect.suspend(() => unlessFound(newCode(), () => Effect.fail(taken)))
+    return Effect.retry(withCode, { times: 4, while: (error) => error === taken })
   }
 
-  open(request: JoinRequest, founder?: LocalSeat): Effect.Effect<string, RoomError | CallError> {
-    return Effect.flatMap(this.plan(request), (plan) => this.local.directory.create(plan, founder))
+  create(session: ServerSession, request: JoinRequest, asker: Asker): Seating {
+    if (!this.mayCreate(asker))
+      return new CallError({ reason: "unauthorized", message: "Only the server creates these rooms" })
+    return this.seats.take(session, request, (seat) => Effect.andThen(this.open(request, seat), seat.enter(session)))
   }
 
-  create(session: ServerSession, request: JoinRequest): Seating {
-    return this.seat(session, request, (seat) => Effect.andThen(this.open(request, seat), seat.enter(session)))
+  joinByKey(session: ServerSession, request: JoinRequest, asker: Asker): Seating {
+    // The room that has the key may close before it is entered, and the key is then free again.
+    const attempt = (seat: LocalSeat, left: number): Seating =>
+      Effect.catch(Effect.andThen(this.open(request, seat, asker), seat.enter(session)), (error) =>
+        left > 0 && !seat.isReleased && hasClosed(error)
+          ? (seat.lostPlace(), attempt(seat, left - 1))
+          : Effect.fail(error)
+      )
+    return this.seats.take(session, request, (seat) => attempt(seat, 2))
   }
 
-  joinById(session: ServerSession, request: JoinRequest): Seating {
-    return this.seat(session, request, (seat) =>
-      Effect.andThen(this.local.directory.reserve(request.id!, seat), seat.enter(session))
+  /** Joins or watches the room that has the request's id, key or code. */
+  join(session: ServerSession, request: JoinRequest, spectator = false): Seating {
+    const { directory } = this.local
+    const { id, key, code } = request
+    const find = (name: string) =>
+      Effect.flatMap(directory.find(name), (found) =>
+        found === undefined ? roomError("NotFound") : Effect.succeed(found)
+      )
+    const room = (): Effect.Effect<string, JoinRefusal> => {
+      if (id !== undefined) return Effect.succeed(id)
+      if (key !== undefined) return Effect.flatMap(named(nameOfKey(key)), find)
+      if (typeof code !== "string") return roomError("NotFound", "Give the room's id, key or code")
+      return Effect.flatMap(named(nameOfCode(code)), (name) => this.guesses.limit(session, find(name)))
+    }
+    return this.seats.take(session, { ...request, spectator }, (seat) =>
+      Effect.andThen(
+        Effect.flatMap(room(), (found) => directory.reserve(found, seat)),
+        seat.enter(session)
+      )
     )
   }
 
-  joinOrCreate(session: ServerSession, request: JoinRequest): Seating {
+  joinOrCreate(session: ServerSession, request: JoinRequest, asker: Asker): Seating {
     const { directory } = this.local
     const { settings = {} } = request
-    const filter = new SettingsFilter(request.filter ?? settings)
+    const filter = new SettingsFilter(request.filter ?? settings, request.metadata, request.filter === undefined)
     const attempt = (seat: LocalSeat, lost: ReadonlyArray<string>): Seating => {
       let found: string | undefined
+      const newest = lost.length >= triesAtEachEnd
+      const search = { filter, newest, limit: newest ? triesAtEachEnd : 1, openExcept: newest ? [] : lost }
       // Only the place is taken exclusively, so a slow admission check holds up nobody in other rooms.
       const hold = Effect.flatMap(
-        Effect.suspend(() => directory.list({ filter, limit: 1, openExcept: lost })),
-        ([room]): Effect.Effect<unknown, unknown> => {
-          found = lost.length < maxLostRaces ? room?.id : undefined
-          return found === undefined ? this.open({ settings }, seat) : directory.reserve(found, seat)
+        Effect.suspend(() => directory.list(search)),
+        (rooms): Effect.Effect<unknown, unknown> => {
+          found = lost.length < maxTries ? rooms.find(({ id }) => !lost.includes(id))?.id : undefined
+          return found === undefined ? this.open({ settings }, seat, asker) : directory.reserve(found, seat)
         }
       )
       return Effect.catch(
         Effect.andThen(directory.exclusive(this.keyOf(settings), hold), seat.enter(session)),
         (error) =>
           found !== undefined && !seat.isReleased && lostRace(error)
-            ? attempt(seat, [...lost, found])
+            ? (seat.lostPlace(), attempt(seat, [...lost, found]))
             : Effect.fail(error)
       )
     }
-    return this.seat(session, request, (seat) => attempt(seat, []))
+    return this.seats.take(session, request, (seat) => attempt(seat, []))
+  }
+
+  /** A rejoin that is given up lets go as a lost session does, so that the place is still held. */
+  rejoin(session: ServerSession, claim: SeatClaim): Seating {
+    const own = this.seats.of(session)
+    if (own === undefined) {
+      const reclaim = (seat: LocalSeat) =>
+        Effect.andThen(this.local.directory.reclaim(claim, seat), seat.enter(session, true))
+      return this.seats.take(session, {}, reclaim, "Disconnected")
+    }
+    return Effect.flatMap(Deferred.await(own.joined), ({ ticket }) =>
+      claim.ticket === undefined || claim.ticket === ticket ? own.enterAgain(session) : roomError("AlreadySeated")
+    )
   }
 
   queue(session: ServerSession, request: JoinRequest): Seating {
     const rate = this.rating
+    const { timers } = this.local.type
     if (rate === undefined) return Effect.fail(new CallError({ reason: "unavailable", message: "There is no queue" }))
-    return this.seat(session, request, (seat) =>
+    return this.seats.take(session, request, (seat) =>
       Effect.gen({ self: this }, function* () {
-        const plan = yield* this.plan({ ...request, private: true })
+        const plan = yield* this.plan({ ...request, private: true }, undefined)
         const rating = yield* rate(seat.guest, plan.settings)
         if (!Number.isFinite(rating)) return yield* Effect.die(new RangeError(`A rating is finite, not ${rating}`))
-        yield* this.local.directory.queue({ key: this.keyOf(plan.settings), plan, rating, seat })
+        const wish = { key: this.keyOf(plan.settings), plan, rating, seat, userId: session.userId }
+        const since = timers.now()
+        // A session that is cut steps out of the queue, and keeps the time that it has waited.
+        while (seat.place === undefined) {
+          yield* seat.until(() => session.isConnected || seat.place !== undefined)
+          if (seat.place !== undefined) break
+          const matched = Effect.suspend(() => this.local.directory.queue({ ...wish, waited: timers.now() - since }))
+          yield* Effect.raceFirst(
+            matched,
+            seat.until(() => !session.isConnected || seat.place !== undefined)
+          )
+          if (seat.isReleased) break
+        }
         return yield* seat.enter(session)
       })
     )
   }
 
-  list({ filter = {}, limit = defaultLimit }: Room.Query<object> = {}): Effect.Effect<RoomList> {
-    return Effect.suspend(() => this.local.directory.list({ filter: new SettingsFilter(filter), limit }))
+  private mayCreate(asker: Asker): boolean {
+    return asker === "server" || this.local.type.clientsCreate
   }
 
-  liveList({ filter = {}, limit = defaultLimit }: Room.Query<object> = {}): Stream.Stream<RoomList> {
-    return Stream.suspend(() =>
-      // No room with such settings is ever listed, so other nodes need not be asked again and again.
-      weigh(filter, maxListed) >= maxListed
-        ? Stream.concat(Stream.succeed([]), Stream.never)
-        : this.local.liveLists.watch(new SettingsFilter(filter), limit)
-    )
-  }
-
-  /** A live list that a client asks for. */
-  liveListFor(session: ServerSession, query: Room.Query<object>): Stream.Stream<RoomList, CallError> {
-    const open = () => this.liveLists.get(session) ?? 0
-    const weight = weigh(query) + (query.limit ?? defaultLimit) * listingWeight
-    const count = (change: number) => {
-      this.liveLists.set(session, open() + change)
-      session.endpoint.memory.add(change * weight)
-    }
-    const admit = Effect.suspend(() => {
-      if (open() < maxLiveLists) return Effect.succeed(count(1))
-      const message = `A session may have ${maxLiveLists} live lists of a type of room`
-      return Effect.fail(new CallError({ reason: "overloaded", message }))
-    })
-    const release = Effect.sync(() => count(-1))
-    const slot = Effect.acquireRelease(admit, () => release)
-    return Stream.unwrap(Effect.as(slot, this.liveList(query)))
-  }
-
-  private plan({ settings = {}, private: isPrivate = false }: JoinRequest): Effect.Effect<RoomPlan, CallError> {
+  private plan(request: JoinRequest, name: string | undefined): Effect.Effect<RoomPlan, CallError> {
+    const { settings = {}, private: isPrivate = name !== undefined } = request
     return Effect.suspend(() => {
       const capacity = expectValue(this.local.type.room.capacity(settings as never), "The room's capacity")
       return isCapacity(capacity)
-        ? Effect.succeed({ settings, capacity, private: isPrivate })
+        ? Effect.succeed({ settings, capacity, private: isPrivate, name })
         : Effect.fail(new CallError({ reason: "bad_payload", message: `A room cannot have ${capacity} seats` }))
     })
-  }
-
-  /** Runs a join with the session's one seat. However it ends short of success, the seat is released. */
-  private seat(session: ServerSession, request: JoinRequest, find: (seat: LocalSeat) => Seating): Seating {
-    const why = () => (session.ended === undefined ? "Left" : "Disconnected")
-    return Effect.uninterruptibleMask((restore) =>
-      Effect.gen({ self: this }, function* () {
-        if (session.ended !== undefined) return yield* session.ended
-        if (this.seatOf(session) !== undefined) return yield* roomError("AlreadySeated")
-        const isFirst = !this.seats.has(session)
-        const seat = this.newSeat(session, request.join === undefined ? {} : request.join)
-        if (isFirst) yield* this.releaseAtEnd(session)
-        // Meanwhile the request is held a second time, as a filter or a key.
-        const weight = weigh(request)
-        session.endpoint.memory.add(weight)
-        const finding = Effect.suspend(() => find(seat))
-        const exit = yield* Effect.exit(restore(Effect.raceFirst(finding, Deferred.await(seat.joined))))
-        session.endpoint.memory.remove(weight)
-        if (!Exit.hasInterrupts(exit)) Deferred.doneUnsafe(seat.joined, exit)
-        if (Exit.isFailure(exit)) seat.release(why())
-        return yield* exit
-      })
-    )
-  }
-
-  // These two are apart from `seat`, whose whole request their closures would keep.
-  private newSeat(session: ServerSession, join: unknown): LocalSeat {
-    const seat: LocalSeat = new LocalSeat(this.local.type, session, join, () => {
-      this.seats.set(session, undefined)
-      session.endpoint.memory.remove(seat.weight)
-    })
-    this.seats.set(session, seat)
-    session.endpoint.memory.add(seat.weight)
-    return seat
-  }
-
-  private releaseAtEnd(session: ServerSession): Effect.Effect<void> {
-    const release = Effect.sync(() => void this.seatOf(session)?.release("Disconnected"))
-    return Scope.addFinalizer(session.scope, release)
   }
 }

@@ -12,6 +12,8 @@ export const inMemory = (local: LocalRooms): Directory => {
   return {
     create: (plan, founder) => local.create(plan, founder === undefined ? [] : [founder]),
     reserve: (id, seat) => local.reserve(id, seat),
+    reclaim: (claim, seat) => local.reclaim(claim, seat),
+    find: (name) => Effect.sync(() => local.named.get(name)?.id),
     list: (search) => Effect.sync(() => local.catalog.find(search).map((room) => room.listing)),
     exclusive: (_, work) => lock.withPermits(1)(work),
     queue: (request) => queue.wait(request)

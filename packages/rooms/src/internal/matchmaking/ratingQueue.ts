@@ -14,6 +14,10 @@ export interface MatchRequest<Seat = SeatLink> {
   readonly plan: RoomPlan
   readonly rating: number
   readonly seat: Seat
+  /** A user has one place in a queue: the latest. */
+  readonly userId?: string | undefined
+  /** The milliseconds that it has waited already, before a cut or on another node. */
+  readonly waited?: number | undefined
 }
 
 type Create<Seat> = (plan: RoomPlan, seats: ReadonlyArray<Seat>) => Effect.Effect<unknown, JoinRefusal>
@@ -43,6 +47,7 @@ export class RatingQueue<Seat = SeatLink> {
   private readonly type: RoomType
   private readonly create: Create<Seat>
   private readonly pools = new Map<string, Pool<Seat>>()
+  private readonly byUser = new Map<string, Waiter<Seat>>()
   private waiting = 0
   private arrivals = 0
 
@@ -51,9 +56,14 @@ export class RatingQueue<Seat = SeatLink> {
     this.create = create
   }
 
-  /** `waited` is the time that the request has spent in another node's queue. */
-  wait(request: MatchRequest<Seat>, waited = 0): Effect.Effect<void, JoinRefusal> {
+  wait(request: MatchRequest<Seat>): Effect.Effect<void, JoinRefusal> {
+    const { userId, waited = 0 } = request
     return Effect.callback((resume) => {
+      const earlier = userId === undefined ? undefined : this.byUser.get(userId)
+      if (earlier !== undefined) {
+        this.remove(earlier)
+        earlier.resume(Effect.fail(roomError("Cancelled", "This user has joined the queue again")))
+      }
       if (this.waiting >= this.type.queue.maxWaiting) return resume(Effect.fail(roomError("QueueFull")))
       const { timers } = this.type
       const expiry = timers.after(this.type.queue.maxWait - waited, () => {
@@ -66,6 +76,7 @@ export class RatingQueue<Seat = SeatLink> {
       this.pools.set(request.key, pool)
       const index = pool.waiters.add(waiter)
       this.waiting++
+      if (userId !== undefined) this.byUser.set(userId, waiter)
       this.review(pool, index - size + 1, index + size)
       return Effect.sync(() => this.remove(waiter))
     })
@@ -75,6 +86,7 @@ export class RatingQueue<Seat = SeatLink> {
     const pool = this.pools.get(waiter.key)
     if (!pool?.waiters.delete(waiter)) return
     this.waiting--
+    if (waiter.userId !== undefined) this.byUser.delete(waiter.userId)
     this.type.timers.cancel(waiter.expiry)
     if (pool.waiters.items.length > 0) return
     this.type.timers.cancel(pool.review)

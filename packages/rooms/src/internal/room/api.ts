@@ -14,17 +14,19 @@ type Own<R extends Room.Any> = Contract.Any<R["server"], R["client"]>
 
 /** Someone who asks for a seat. */
 export interface Guest<R extends Room.Any> {
-  /** Its session's id. */
+  /** The id of the session that first took the seat. It stays through a rejoin. */
   readonly id: string
   readonly userId: string | undefined
   readonly principal: Contract.Principal<R["contract"]>
   /** What it joins with. */
   readonly join: Room.Join<R>
+  /** True if it only watches. */
+  readonly spectator?: boolean | undefined
 }
 
 /** Someone with a seat. */
 export interface Member<R extends Room.Any> extends Guest<R> {
-  /** False while its connection is cut and its seat is kept. */
+  /** False while its connection is cut or its session is gone, and its seat is kept. */
   readonly connected: boolean
   /** Which of the hidden state it sees. */
   readonly view: State.View
@@ -35,8 +37,8 @@ export interface Member<R extends Room.Any> extends Guest<R> {
   kick(message?: string): Effect.Effect<void>
 }
 
-/** Why a member has gone. */
-export type LeaveReason = "Left" | "Disconnected" | Room.Left["reason"]
+/** Why a member has gone. Only a room with `holdSeats` is given `Shutdown`; others get `Disconnected` for it. */
+export type LeaveReason = "Left" | "Disconnected" | "Shutdown" | Room.Left["reason"]
 
 /** One step of a tick. */
 export interface Step {
@@ -59,19 +61,36 @@ export type RoomWork = Effect.Effect<unknown, never, Scope.Scope>
 export interface Instance<R extends Room.Any> {
   readonly id: string
   readonly settings: Room.Settings<R>
+  /** The key that it was made with, if any. */
+  readonly key: string | undefined
+  /** Its short code, if it was made with one. */
+  readonly code: string | undefined
   readonly capacity: number
+  /** Changes how many may play. Nobody who has a seat loses it. */
+  setCapacity(capacity: number): Effect.Effect<void>
+  /** What lists show of it. */
+  readonly metadata: Room.Metadata<R>
+  /** Changes some fields of the metadata, which may take 4 KiB in all. */
+  setMetadata(changes: Partial<Room.Metadata<R>>): Effect.Effect<void>
+  /** Whether lists and `joinOrCreate` find it. Its id, key or code works either way. */
+  readonly listed: boolean
+  setListed(listed: boolean): Effect.Effect<void>
   /** Change it freely in any turn. Members are sent what changed. */
   readonly state: State.Draft<R["state"]>
   /** By id, in the order of joining. A member is here during its `onJoin`, and no longer during its `onLeave`. */
   readonly members: ReadonlyMap<string, Member<R>>
-  /** Pushes to every member, encoding once for each serializer. */
+  /** Those who watch, by id. They are not among `members`. */
+  readonly spectators: ReadonlyMap<string, Member<R>>
+  /** Pushes to every member and spectator, encoding once for each serializer. */
   readonly broadcast: Push<Own<R>>
   /** Pushes to all but one. */
   except(member: { readonly id: string }): Push<Own<R>>
   /** Pushes to the members with these ids, and skips any other id. */
   to(ids: ReadonlyArray<string>): Push<Own<R>>
+  /** Sends a push once this turn has ended and its changes to the state have been sent. */
+  afterState(push: Effect.Effect<void>): Effect.Effect<void>
   readonly locked: boolean
-  /** Lets nobody else in. */
+  /** Lets no new player in. */
   readonly lock: Effect.Effect<void>
   readonly unlock: Effect.Effect<void>
   /** Ends the room after this turn. Members get the last state, and then the message. */
@@ -115,7 +134,11 @@ export type Behavior<R extends Room.Any> = {
   readonly onJoin?: (member: Member<R>, join: Room.Join<R>) => RoomWork
   /** Runs once for each `onJoin` that finished, however the member or the room ends. */
   readonly onLeave?: (member: Member<R>, why: LeaveReason) => RoomWork
-  /** The member lost its connection, and keeps its seat while its session waits for a resume. */
+  /** The member lost its connection, and keeps its seat while its session waits for a resume, or for `holdSeats`. */
   readonly onCut?: (member: Member<R>) => RoomWork
+  /** It is back, by a resume or a rejoin. */
   readonly onResume?: (member: Member<R>) => RoomWork
+  /** Spectators pass `admit` and these two, and no other hook. */
+  readonly onSpectatorJoin?: (spectator: Member<R>, join: Room.Join<R>) => RoomWork
+  readonly onSpectatorLeave?: (spectator: Member<R>, why: LeaveReason) => RoomWork
 } & ([keyof R["server"]] extends [never] ? { readonly handlers?: Handlers<R> } : { readonly handlers: Handlers<R> })

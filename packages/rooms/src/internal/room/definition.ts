@@ -8,8 +8,11 @@ import { Left, RoomError } from "./messages.ts"
 
 type Codec<A = unknown> = Schema.Codec<A, unknown>
 
+type Fields = Codec<object> & { readonly fields: Schema.Struct.Fields }
+
 interface Options extends Partial<Pick<Room.Any, "state" | "join" | "error" | "server" | "client">> {
-  readonly settings?: Codec<object> & { readonly fields: Schema.Struct.Fields }
+  readonly settings?: Fields
+  readonly metadata?: Fields
   readonly capacity?: number | ((settings: never) => number)
   readonly principal?: Codec
   readonly version?: number
@@ -25,16 +28,40 @@ export const isCapacity = (capacity: number): boolean => Number.isSafeInteger(ca
 
 const given = (schema: Codec): Codec => (Schema.is(schema)({}) ? Schema.optionalKey(schema) : schema)
 
-const matchmakingRoutes = (settings: NonNullable<Options["settings"]>, join: Codec, error: Codec<Route.Tagged>) => {
-  const fields = Object.entries(settings.fields).map(([key, field]) => [key, Schema.optionalKey(field)])
-  const filter = Schema.optionalKey(Schema.Struct(Object.fromEntries(fields) as Record<string, Codec>))
+const someOf = ({ fields }: Fields): Codec => {
+  const optional = Object.entries(fields).map(([key, field]) => [key, Schema.optionalKey(field)])
+  return Schema.optionalKey(Schema.Struct(Object.fromEntries(optional) as Record<string, Codec>))
+}
+
+const text = Schema.optionalKey(Schema.String)
+const flag = Schema.optionalKey(Schema.Boolean)
+
+const matchmakingRoutes = (settings: Fields, metadata: Fields | undefined, join: Codec, error: Codec<Route.Tagged>) => {
+  const filters: Record<string, Codec> = { filter: someOf(settings), ...(metadata && { metadata: someOf(metadata) }) }
+  const described: Record<string, Codec> = metadata === undefined ? {} : { metadata }
   const limit = Schema.optionalKey(Schema.Int.check(Schema.isBetween({ minimum: 1, maximum: maxListLimit })))
-  const query = Schema.Struct({ filter, limit })
+  const query = Schema.Struct({ ...filters, limit })
   const listings = Schema.Array(
-    Schema.Struct({ id: Schema.String, settings, members: Schema.Int, capacity: Schema.Int, locked: Schema.Boolean })
+    Schema.Struct({
+      id: Schema.String,
+      settings,
+      members: Schema.Int,
+      capacity: Schema.Int,
+      locked: Schema.Boolean,
+      spectators: Schema.optionalKey(Schema.Int),
+      ...described
+    })
   )
-  const form = Schema.Literals(["binary", "json"])
-  const seat = Schema.Struct({ roomId: Schema.String, memberId: Schema.String, settings, form })
+  const seat = Schema.Struct({
+    roomId: Schema.String,
+    memberId: Schema.String,
+    settings,
+    form: Schema.Literals(["binary", "json"]),
+    ticket: text,
+    key: text,
+    code: text,
+    spectator: flag
+  })
   const joining = (description: string, own: Record<string, Codec>) =>
     Route.request({
       payload: Schema.Struct({ ...own, join: given(join) }),
@@ -43,10 +70,10 @@ const matchmakingRoutes = (settings: NonNullable<Options["settings"]>, join: Cod
       description
     })
   const wanted = { settings: given(settings) }
-  return {
-    create: joining("Creates a room and joins it.", { ...wanted, private: Schema.optionalKey(Schema.Boolean) }),
+  const fixed = {
+    create: joining("Creates a room and joins it.", { ...wanted, private: flag, code: flag }),
     joinById: joining("Joins the room with this id.", { id: Schema.String }),
-    joinOrCreate: joining("Joins an open room that fits, or creates one.", { ...wanted, filter }),
+    joinOrCreate: joining("Joins an open room that fits, or creates one.", { ...wanted, ...filters }),
     queue: joining("Waits for a match by rating, and joins its room.", wanted),
     leave: Route.request({ description: "Gives up the seat, or the wait for one." }),
     list: Route.request({ payload: query, success: listings, description: "Lists public rooms." }),
@@ -57,7 +84,27 @@ const matchmakingRoutes = (settings: NonNullable<Options["settings"]>, join: Cod
     }),
     resync: Route.command({ description: "Asks for a new snapshot of the state." })
   }
+  const yielding = {
+    joinByKey: joining("Joins the room with this key, or creates it.", {
+      ...wanted,
+      key: Schema.String,
+      private: flag
+    }),
+    joinByCode: joining("Joins the room with this code.", { code: Schema.String }),
+    spectate: joining("Watches the room with this id, key or code.", { id: text, key: text, code: text }),
+    rejoin: Route.request({
+      payload: Schema.Struct({ ticket: text, holder: text, again: flag }),
+      success: seat,
+      error: RoomError,
+      description: "Takes up the session's own seat, or else the ticket's, or else its user's."
+    })
+  }
+  return { fixed, yielding }
 }
+
+// A room may have had a route of its own under one of these names before the runtime did.
+const unlessOwn = (routes: Contract.Routes, own: Contract.Routes): Contract.Routes =>
+  Object.fromEntries(Object.entries(routes).filter(([name]) => !Object.hasOwn(own, name)))
 
 // The signature of Room.make computes the type; `never` fits it.
 export const define = (name: string, options: Options): never => {
@@ -67,21 +114,25 @@ export const define = (name: string, options: Options): never => {
   if (typeof capacity === "number" && !isCapacity(capacity)) {
     throw new Contract.ContractError({ message: `A room's capacity is a whole number from 1, not ${capacity}` })
   }
-  const builtIn = Contract.make(name, {
-    server: matchmakingRoutes(settings, join, error),
-    client: { left: Route.command({ payload: Left, description: "The room took the seat away." }) }
-  })
+  const { metadata } = options
+  const { fixed, yielding } = matchmakingRoutes(settings, metadata, join, error)
+  const left = Route.command({ payload: Left, description: "The room took the seat away." })
+  const seated = Route.command({ description: "The server gave this session a seat, which `rejoin` takes up." })
+  const builtIn = Contract.make(name, { server: fixed, client: { left } })
+  const later = Contract.make(name, { server: unlessOwn(yielding, server), client: unlessOwn({ seated }, client) })
   const sync = Route.command({ payload: Route.Bytes, description: "The room's state: a snapshot, then patches." })
   const whole: Contract.Any = Contract.merge(
     name,
     builtIn.prefix(name),
     Contract.make(name, { server, client }).prefix(name),
+    later.prefix(name),
     Contract.make(name, { client: { [name]: sync }, version })
   )
   const room = {
     name,
     state,
     settings,
+    metadata,
     join,
     error,
     server,

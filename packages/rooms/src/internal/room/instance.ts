@@ -3,10 +3,11 @@ import * as Effect from "effect/Effect"
 import { Broadcast, type Entry, type ServerSession } from "../../../../core/src/seams.ts"
 import type * as Room from "../../Room.ts"
 import type { Instance } from "./api.ts"
-import { roomTimers } from "./roomTimers.ts"
 import { notWork } from "./expect.ts"
-import type { SeatLink } from "./seatLink.ts"
 import type { LiveRoom } from "./liveRoom.ts"
+import { shownName } from "./names.ts"
+import { roomTimers } from "./roomTimers.ts"
+import type { SeatLink } from "./seatLink.ts"
 
 const broadcast = (room: LiveRoom, ids: () => Iterable<string>, entry: Entry, value: unknown) =>
   Effect.suspend(() => {
@@ -14,7 +15,7 @@ const broadcast = (room: LiveRoom, ids: () => Iterable<string>, entry: Entry, va
     const sessions: Array<ServerSession> = []
     const others: Array<SeatLink> = []
     for (const id of ids()) {
-      const link = room.members.get(id)?.link
+      const link = (room.members.get(id) ?? room.spectators.get(id))?.link
       if (link === undefined) continue
       if (link.session === undefined) others.push(link)
       else sessions.push(link.session)
@@ -30,17 +31,34 @@ const broadcast = (room: LiveRoom, ids: () => Iterable<string>, entry: Entry, va
 
 /** The object that a room's own code gets. */
 export const instanceOf = (room: LiveRoom, state: unknown): Instance<Room.Any> => {
-  const { turns } = room
+  const { turns, members, spectators } = room
+  const { key, code } = shownName(room.name)
+  const everyone = () => (spectators.size === 0 ? members.keys() : [...members.keys(), ...spectators.keys()])
   const to = (ids: () => Iterable<string>) =>
     room.type.pushFor({ push: (entry, value) => broadcast(room, ids, entry, value) })
   return {
     id: room.id,
     settings: room.settings,
-    capacity: room.capacity,
+    key,
+    code,
+    get capacity() {
+      return room.capacity
+    },
+    setCapacity: (capacity) => Effect.sync(() => room.setCapacity(capacity)),
+    get metadata() {
+      return room.metadata
+    },
+    setMetadata: (changes) => Effect.sync(() => room.setMetadata(changes)),
+    get listed() {
+      return !room.isPrivate
+    },
+    setListed: (listed) => Effect.sync(() => room.setListed(listed)),
     state: state as never,
-    members: room.members,
-    broadcast: to(() => room.members.keys()),
-    except: ({ id }) => to(() => [...room.members.keys()].filter((other) => other !== id)),
+    members,
+    spectators,
+    broadcast: to(everyone),
+    afterState: (push) => notWork(push, "afterState") ?? Effect.sync(() => room.afterState(push)),
+    except: ({ id }) => to(() => [...everyone()].filter((other) => other !== id)),
     to: (ids) => to(() => ids),
     get locked() {
       return room.locked

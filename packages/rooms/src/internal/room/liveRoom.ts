@@ -8,32 +8,39 @@ import * as References from "effect/References"
 import * as Scope from "effect/Scope"
 import { randomHex } from "../../../../base/src/bytes.ts"
 import { quoted, system } from "../../../../base/src/logging.ts"
-import { processMemory } from "../../../../base/src/memory.ts"
+import { processMemory, weigh } from "../../../../base/src/memory.ts"
 import { expectEffect } from "../../../../base/src/returned.ts"
 import { Tally } from "../../../../base/src/tally.ts"
 import type { Timer } from "../../../../base/src/timers.ts"
+import * as Format from "../../../../wire/src/Format.ts"
+import { BadData } from "../../../../wire/src/seams.ts"
 import type * as Room from "../../Room.ts"
 import { StateStore } from "../state/store.ts"
 import type { StateView } from "../state/view.ts"
-import { roomWeight, MemoryShare } from "./allowance.ts"
-import type { Behavior } from "./api.ts"
+import { MemoryShare, roomWeight } from "./allowance.ts"
+import type { Behavior, LeaveReason } from "./api.ts"
+import { isCapacity } from "./definition.ts"
 import { expectValue } from "./expect.ts"
 import { instanceOf } from "./instance.ts"
-import type { RoomType } from "./roomType.ts"
-import type { SeatLink } from "./seatLink.ts"
-import { TurnLock, type TurnLockOwner } from "./turnLock.ts"
 import { roomError } from "./messages.ts"
 import { Occupant } from "./occupant.ts"
 import { Pacer } from "./pacer.ts"
+import type { RoomType } from "./roomType.ts"
+import type { SeatLink } from "./seatLink.ts"
+import { Stay } from "./stay.ts"
+import { TurnLock, type TurnLockOwner } from "./turnLock.ts"
 
 /** What a room is made from. */
 export interface RoomPlan {
   readonly settings: object
   readonly capacity: number
   readonly private: boolean
+  /** Its key or code. */
+  readonly name?: string | undefined
 }
 
 const firstMemberWait = 60_000
+const maxMetadataSize = 4096
 // Up to this many members, each hears of every join at once. In a larger room that would cost the square of its size.
 const maxEagerMembers = 64
 
@@ -51,11 +58,15 @@ export class LiveRoom implements TurnLockOwner {
   readonly weight: number
   /** Its settings, and its guests' join data and calls. */
   readonly share: MemoryShare
-  readonly capacity: number
-  readonly isPrivate: boolean
+  readonly name: string | undefined
+  capacity: number
+  isPrivate: boolean
+  /** Replaced, and never changed. */
+  metadata: object = {}
   readonly createdAt: number
   readonly turns: TurnLock
   readonly members = new Map<string, Occupant>()
+  readonly spectators = new Map<string, Occupant>()
   /** Checked after each turn. */
   readonly conditions = new Set<() => void>()
   /** Done once its scope has closed, or has had its time to. */
@@ -72,6 +83,9 @@ export class LiveRoom implements TurnLockOwner {
   private readonly scope = Scope.makeUnsafe()
   private readonly context: Context.Context<Scope.Scope>
   private readonly occupants = new Set<Occupant>()
+  /** How many of the occupants only watch. */
+  private watching = 0
+  private pushesAfterState: Array<Effect.Effect<void>> | undefined = undefined
   private readonly pacer: Pacer
   private readonly onChange: () => void
   private phase: "open" | "closing" | "ended" = "open"
@@ -92,6 +106,7 @@ export class LiveRoom implements TurnLockOwner {
     this.weight = weight
     this.share = new MemoryShare(weight)
     processMemory.stand(roomWeight)
+    this.name = plan.name
     this.capacity = plan.capacity
     this.isPrivate = plan.private
     this.onChange = onChange
@@ -115,16 +130,21 @@ export class LiveRoom implements TurnLockOwner {
 
   /** Its members have left, and only `emptyWait` keeps it. */
   get isLingering(): boolean {
-    return this.isOpen && this.wasJoined && this.occupants.size === 0
+    return this.isOpen && this.wasJoined && this.players === 0
   }
 
   get isJoinable(): boolean {
-    return this.isOpen && !this.locked && this.occupants.size < this.capacity
+    return this.isOpen && !this.locked && this.players < this.capacity
   }
 
   get listing(): Room.Listing<object> {
-    const { id, settings, capacity, locked } = this
-    return { id, settings, members: this.occupants.size, capacity, locked }
+    const { id, settings, capacity, locked, metadata, type } = this
+    const spectators = type.maxSpectators === undefined ? undefined : { spectators: this.watching }
+    return { id, settings, members: this.players, capacity, locked, ...spectators, ...(type.metadata && { metadata }) }
+  }
+
+  private get players(): number {
+    return this.occupants.size - this.watching
   }
 
   /** Holds places for the founders, and runs the setup as the first turn. */
@@ -137,6 +157,7 @@ export class LiveRoom implements TurnLockOwner {
       this.endAfter(wait)
     }
     const setUp = Effect.suspend(() => {
+      this.setMetadata(expectValue(type.initialMetadata(this.settings), "The option metadata"))
       const initial = expectValue(type.initialState(this.settings), "The option state")
       const onDirty = () => void (this.turns.isFree && this.phase !== "ended" && this.pacer.wakeSoon())
       const store = (this.store = new StateStore(type.room.state, initial, onDirty))
@@ -153,23 +174,28 @@ export class LiveRoom implements TurnLockOwner {
 
   reserve(link: SeatLink): Room.RoomError | undefined {
     if (!this.isOpen) return roomError("NotFound")
-    if (this.locked) return roomError("Locked")
-    if (this.occupants.size >= this.capacity) return roomError("Full")
+    if (link.guest.spectator) {
+      if (this.watching >= (this.type.maxSpectators ?? 0)) return roomError("Full", "The room takes no more spectators")
+    } else if (this.locked) return roomError("Locked")
+    else if (this.players >= this.capacity) return roomError("Full")
     link.placed(this.hold(link, false))
     return undefined
   }
 
   vacate(occupant: Occupant, hadJoined: boolean): void {
     if (!this.occupants.delete(occupant)) return
-    this.share.remove(occupant.link.weight)
+    this.share.remove(occupant.weight)
     const now = this.type.timers.now()
-    if (hadJoined) {
+    if (occupant.spectator) this.watching--
+    else if (hadJoined) {
       this.wasJoined = true
       this.keptUntil = now + this.type.emptyWait
     }
     this.onChange()
-    if (this.occupants.size > 0) return
+    // Spectators do not keep a room.
+    if (this.isOpen ? occupant.spectator || this.players > 0 : this.occupants.size > 0) return
     if (this.isOpen && this.keptUntil > now) this.endAfter(this.keptUntil - now)
+    else if (this.isOpen && this.watching > 0) this.close("The room is empty")
     else this.end("Closed", "The room is empty")
   }
 
@@ -182,19 +208,62 @@ export class LiveRoom implements TurnLockOwner {
     this.onChange()
   }
 
-  addView(link: SeatLink): StateView {
-    return this.store!.addView(link.form ?? "binary", (bytes) => void (this.isAbandoned() || link.state(bytes)))
+  setCapacity(capacity: number): void {
+    if (!isCapacity(capacity)) throw new RangeError(`A room's capacity is a whole number from 1, not ${capacity}`)
+    this.capacity = capacity
+    this.onChange()
+  }
+
+  setListed(listed: boolean): void {
+    this.isPrivate = !listed
+    this.onChange()
+  }
+
+  /** It goes through its Schema and back, so that what lists hold is no part of the state, and nobody's to change. */
+  setMetadata(changes: object): void {
+    const codec = this.type.metadata
+    if (codec === undefined) return
+    const bytes = codec.encode({ ...this.metadata, ...changes }, Format.json)
+    if (bytes instanceof BadData) throw new TypeError(`The room's metadata does not fit its Schema: ${bytes.message}`)
+    if (bytes.length > maxMetadataSize) throw new RangeError(`A room's metadata may take ${maxMetadataSize} bytes`)
+    const metadata = codec.decode(bytes, Format.json, maxMetadataSize) as object
+    this.share.add(2 * (weigh(metadata) - weigh(this.metadata)))
+    this.metadata = metadata
+    this.onChange()
+  }
+
+  addView(form: SeatLink["form"], member: Pick<Occupant, "link">): StateView {
+    return this.store!.addView(form ?? "binary", (bytes) => void (this.isAbandoned() || member.link?.state(bytes)))
+  }
+
+  /** Sends one member what has changed, ahead of an answer. */
+  catchUp(view: StateView): void {
+    if (this.store!.isDirty && this.phase !== "ended") this.store!.catchUp(view)
+  }
+
+  afterState(push: Effect.Effect<void>): void {
+    ;(this.pushesAfterState ??= []).push(push)
+    this.turns.nudge()
   }
 
   /** Sends a new member its snapshot now. */
   welcome(): void {
-    this.store!.flush(this.members.size > maxEagerMembers && !this.pacer.take())
+    this.store!.flush(this.occupants.size > maxEagerMembers && !this.pacer.take())
   }
 
   afterTurn(): void {
     try {
       if (this.conditions.size > 0) for (const check of this.conditions) check()
-      const { store } = this
+      const { store, pushesAfterState } = this
+      if (pushesAfterState !== undefined) {
+        this.pushesAfterState = undefined
+        store?.flush()
+        this.turns.spawn(
+          Effect.onError(Effect.all(pushesAfterState, { discard: true }), (cause) =>
+            Effect.sync(() => Cause.hasDies(cause) && this.crash(cause))
+          )
+        )
+      }
       if (!store?.isDirty || !this.pacer.take()) return
       store.flush()
       // A seat that could not take its patch has asked for a snapshot.
@@ -205,24 +274,25 @@ export class LiveRoom implements TurnLockOwner {
   }
 
   /** Sends the last state, and ends once every member has had its `onLeave`. */
-  close(message = "The room closed"): void {
+  close(message = "The room closed", why?: LeaveReason): void {
     if (!this.isOpen) return
     this.phase = "closing"
     this.onChange()
     this.endAfter(this.type.turnTimeout)
     this.turns.start(() => {
       this.store?.flush()
-      for (const occupant of this.occupants) occupant.expel("Closed", message)
+      for (const occupant of this.occupants) occupant.expel("Closed", message, why)
       if (this.occupants.size === 0) this.end("Closed", message)
       return Effect.void
     })
   }
 
-  /** For a shutdown, which waits for `onLeave` but for no other turn. */
-  shutDown(): void {
+  /** Unless `gently`, it waits for `onLeave` but for no other turn. */
+  shutDown(gently = false): void {
     const message = "The server is shutting down"
-    if (this.departing.size > 0) this.close(message)
-    else this.end("Closed", message)
+    const why = this.type.holdSeats === undefined ? undefined : "Shutdown"
+    if (gently || this.departing.size > 0) this.close(message, why)
+    else this.end("Closed", message, why)
   }
 
   /** Ends the room of a node that has lost the right to run it. Members are told why, and sent nothing else. */
@@ -247,13 +317,14 @@ export class LiveRoom implements TurnLockOwner {
     Effect.runForkWith(this.context)(system(Effect.logError(message)))
   }
 
-  private hold(link: SeatLink, founder: boolean): Occupant {
+  private hold(link: SeatLink, founder: boolean): Stay {
     const occupant = new Occupant(this, link, founder)
     this.occupants.add(occupant)
     this.share.add(link.weight)
-    this.type.timers.cancel(this.deadline)
+    if (occupant.spectator) this.watching++
+    else this.type.timers.cancel(this.deadline)
     this.onChange()
-    return occupant
+    return new Stay(occupant, link, this)
   }
 
   private endAfter(millis: number): void {
@@ -262,7 +333,7 @@ export class LiveRoom implements TurnLockOwner {
     if (millis !== Infinity) this.deadline = timers.after(millis, () => this.end("Closed", "The room closed"))
   }
 
-  private end(reason: "Closed" | "Crashed", message: string): void {
+  private end(reason: "Closed" | "Crashed", message: string, why?: LeaveReason): void {
     if (this.phase === "ended") return
     this.phase = "ended"
     this.type.timers.cancel(this.deadline)
@@ -281,6 +352,6 @@ export class LiveRoom implements TurnLockOwner {
       processMemory.stand(-roomWeight)
       Deferred.doneUnsafe(this.ended, Effect.void)
     })
-    for (const occupant of occupants) occupant.expel(reason, message)
+    for (const occupant of occupants) occupant.expel(reason, message, why)
   }
 }

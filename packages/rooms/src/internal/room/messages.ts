@@ -1,4 +1,6 @@
+import * as Exit from "effect/Exit"
 import * as Schema from "effect/Schema"
+import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 
 /** A client got no seat. */
 export class RoomError extends Schema.TaggedError<RoomError>()("RoomError", {
@@ -28,13 +30,18 @@ const explanations: Record<RoomError["reason"], string> = {
   Cancelled: "The join was given up"
 }
 
-export const roomError = (reason: RoomError["reason"]): RoomError =>
-  new RoomError({ reason, message: explanations[reason] })
+export const roomError = (reason: RoomError["reason"], message = explanations[reason]): RoomError =>
+  new RoomError({ reason, message })
+
+/** The same for a ticket that is wrong, spent or another user's, so that a guess learns nothing. */
+export const noSeat = (): RoomError => roomError("NotFound", "There is no seat to go back to")
 
 /** Why a room took a member's seat away. */
 export const Left = Schema.Struct({
   roomId: Schema.String,
   reason: Schema.Literals(["Kicked", "Closed", "Crashed"]),
+  /** Set if another connection has taken the seat over, or if the server moved the member to another room. */
+  cause: Schema.optionalKey(Schema.Literals(["Displaced", "Moved"])),
   message: Schema.String
 })
 
@@ -44,9 +51,23 @@ export type Left = typeof Left.Type
 /** The answer to a join. The state's snapshot is pushed before it. */
 export interface Seat<Settings = unknown> {
   readonly roomId: string
-  /** What the room knows this member as: its session's id. */
+  /** What the room knows this member as: the id of the session that first took the seat. */
   readonly memberId: string
   readonly settings: Settings
   /** How state is written: `binary` for a native client, `json` for a plain one. */
   readonly form: "binary" | "json"
+  /** Gives the seat back through `rejoin`, if the room holds seats. It is a secret. */
+  readonly ticket?: string
+  readonly key?: string
+  readonly code?: string
+  /** Present if the seat is a spectator's. */
+  readonly spectator?: true
 }
+
+export const refuseCall = (reason: "unavailable" | "overloaded" | "internal" | "unauthorized", message?: string) =>
+  Exit.fail(new CallError({ reason, message }))
+
+export const notInRoom = (): Disconnected =>
+  new Disconnected({ reason: "Closed", message: "The member is not in the room" })
+
+export const notSeated = (): Exit.Exit<never, CallError> => refuseCall("unavailable", "This session is not in a room")

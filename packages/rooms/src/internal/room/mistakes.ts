@@ -6,9 +6,13 @@ import { quoted, system } from "../../../../base/src/logging.ts"
 import type * as Room from "../../Room.ts"
 import { madeWith } from "./definition.ts"
 
-const hooks = ["admit", "onJoin", "onLeave", "onCut", "onResume", "handlers"]
+const hooks = ["admit", "onJoin", "onLeave", "onCut", "onResume", "onSpectatorJoin", "onSpectatorLeave", "handlers"]
 const layerOptions = [
   "state",
+  "metadata",
+  "holdSeats",
+  "spectators",
+  "clientsCreate",
   "patchInterval",
   "emptyWait",
   "maxRooms",
@@ -18,14 +22,26 @@ const layerOptions = [
   "queue"
 ]
 const queueOptions = ["rating", "size", "window", "maxWaiting", "maxWait"]
-const makeOptions = ["state", "settings", "join", "error", "server", "client", "capacity", "principal", "version"]
+const makeOptions = [
+  "state",
+  "settings",
+  "metadata",
+  "join",
+  "error",
+  "server",
+  "client",
+  "capacity",
+  "principal",
+  "version"
+]
 
 const uses: ReadonlyArray<readonly [advice: string, names: ReadonlyArray<string>]> = [
   ["Use the hook admit, and fail to refuse a guest. Until then, everybody gets in", ["onAuth", "requestJoin"]],
   ["Put its code in the setup function, which runs once for each room", ["onCreate", "onInit"]],
   ["Use Effect.addFinalizer in the setup", ["onDispose", "onDestroy", "onClose", "onBeforeShutdown"]],
   ["Declare the route in Room.make, and serve it in handlers", ["onMessage", "messages"]],
-  ["Use the hook onCut", ["onDrop", "allowReconnection"]],
+  ["Use the hook onCut", ["onDrop"]],
+  ["Use the option holdSeats", ["allowReconnection"]],
   ["Use the hook onResume", ["onReconnect"]],
   ["Use onLeave for a member who has gone, or onCut for one who may resume", ["onDisconnect"]],
   ["Use room.tick in the setup", ["onTick", "onUpdate", "update", "onBeforePatch", "setSimulationInterval"]],
@@ -33,7 +49,7 @@ const uses: ReadonlyArray<readonly [advice: string, names: ReadonlyArray<string>
   ["Use capacity in Room.make", ["maxClients"]],
   ["Use the option patchInterval", ["patchRate"]],
   ["Use the option emptyWait", ["autoDispose"]],
-  ["Use settings in Room.make", ["metadata", "filterBy"]],
+  ["Use settings in Room.make", ["filterBy"]],
   ["Return it from the setup", hooks],
   ["Give it in the options of RoomServer.layer", layerOptions],
   ["Give it to Room.make", makeOptions]

@@ -23,8 +23,16 @@ export interface QueueOptions<R extends Room.Any, Services = never> {
   readonly maxWait?: Duration.Input | undefined
 }
 
-/** The options of a type of room. `state` makes a new room's state, and is needed unless `{}` is one. */
+/** The options of a type of room. `state` and `metadata` make a new room's, and are needed unless `{}` will do. */
 export type Options<R extends Room.Any, Services = never> = {
+  /** How long a seat is held after its session ends, for a rejoin by ticket or by user. Seats are not held by default. */
+  readonly holdSeats?: Duration.Input | undefined
+  /** Lets up to `max` watch each room. They may call only `routes`. Nobody may watch by default. */
+  readonly spectators?:
+    | { readonly max: number; readonly routes?: ReadonlyArray<keyof R["server"] & string> }
+    | undefined
+  /** False leaves the creating of rooms to server code and the queue. */
+  readonly clientsCreate?: boolean | undefined
   /** The least time between two patches. 50 ms by default. */
   readonly patchInterval?: Duration.Input | undefined
   /** How long a room is kept after its last member has left, unless `maxRooms` needs its slot. No time by default. */
@@ -39,7 +47,12 @@ export type Options<R extends Room.Any, Services = never> = {
   readonly drainTimeout?: Duration.Input | undefined
   /** Without it, the `queue` route answers `unavailable`. */
   readonly queue?: QueueOptions<R, Services> | undefined
-} & ({} extends R["state"]["Type"] ? Partial<InitialState<R>> : InitialState<R>)
+} & ({} extends R["state"]["Type"] ? Partial<InitialState<R>> : InitialState<R>) &
+  ({} extends Room.Metadata<R> ? Partial<InitialMetadata<R>> : InitialMetadata<R>)
+
+interface InitialMetadata<R extends Room.Any> {
+  readonly metadata: (settings: Room.Settings<R>) => Room.Metadata<R>
+}
 
 interface InitialState<R extends Room.Any> {
   readonly state: (settings: Room.Settings<R>) => State.Draft<R["state"]>

@@ -5,15 +5,21 @@ import type * as Scope from "effect/Scope"
 import { Timers } from "../../../../base/src/timers.ts"
 import { type Entry, type HubState, routeMembers, tableOf } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
+import { DataCodec } from "../../../../wire/src/seams.ts"
 import type * as Room from "../../Room.ts"
-import type { Behavior, Instance } from "./api.ts"
-import type { Options, QueueOptions } from "./options.ts"
 import { Allowance } from "./allowance.ts"
-import type { SeatLink } from "./seatLink.ts"
+import type { Behavior, Instance, Member } from "./api.ts"
 import { Mistakes } from "./mistakes.ts"
+import type { Options, QueueOptions } from "./options.ts"
+import type { SeatClaim, SeatLink } from "./seatLink.ts"
 import { framer } from "./stateMessages.ts"
+import { Tickets } from "./tickets.ts"
 
 export type RoomSetup = (room: Instance<Room.Any>) => Effect.Effect<Behavior<Room.Any>, unknown, Scope.Scope>
+
+type Reclaimable = Pick<Member<Room.Any>, "userId" | "connected"> & {
+  reclaim(link: SeatLink, claim: SeatClaim): Room.RoomError | undefined
+}
 
 export const atLeast = (least: number, name: string, value: number): number => {
   if (!(value >= least)) throw new RangeError(`${name} must be at least ${least}, not ${value}`)
@@ -52,6 +58,13 @@ export const makeRoomType = (
     /** In a cluster, abandons every room, at once, if this node no longer has the right to run them. */
     fence,
     initialState: options.state ?? (() => ({})),
+    initialMetadata: options.metadata ?? (() => ({})),
+    metadata: room.metadata && new DataCodec(room.metadata),
+    holdSeats: options.holdSeats === undefined ? undefined : millisOf("holdSeats", options.holdSeats),
+    tickets: new Tickets<Reclaimable>(),
+    maxSpectators: options.spectators && atLeast(0, "The spectators' max", options.spectators.max),
+    spectatorRoutes: new Set<string>(options.spectators?.routes),
+    clientsCreate: options.clientsCreate !== false,
     patchInterval: millisOf("patchInterval", options.patchInterval ?? 50),
     emptyWait: millisOf("emptyWait", options.emptyWait ?? 0),
     turnTimeout: millisOf("turnTimeout", options.turnTimeout ?? 30_000, 1),
@@ -62,6 +75,7 @@ export const makeRoomType = (
     stateEntry: entries.get(room.name)!,
     stateFrame: framer(entries.get(room.name)!),
     leftEntry: entries.get(`${room.name}.left`)!,
+    seatedEntry: Object.hasOwn(room.client, "seated") ? undefined : entries.get(`${room.name}.seated`)!,
     pushFor: routeMembers<Pick<SeatLink, "push">>(
       room.client,
       "commands",

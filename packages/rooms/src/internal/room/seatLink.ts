@@ -21,17 +21,34 @@ export interface SeatLink {
   ask(entry: Entry, value: unknown, options: CallOptions | undefined): Effect.Effect<unknown, unknown>
   state(bytes: Uint8Array): void
   closed(why: Room.Left): void
+  /** Seats the session in a room of another type too. `join` is encoded, as JSON values. */
+  invite(type: string, roomId: string, join: unknown): Effect.Effect<void, unknown>
+}
+
+/** What a room says of a seat once it is entered. */
+export type Entered = Pick<Room.Seat, "memberId" | "ticket" | "key" | "code" | "spectator">
+
+/** Why a seat lets go. After `Disconnected` and `Shutdown` the room may hold the place, and after `Banned` it may not. */
+export type Release = "Left" | "Disconnected" | "Shutdown" | "Banned"
+
+/** Which place a session asks to have back. With no ticket, its user's. */
+export interface SeatClaim {
+  readonly ticket?: string | undefined
+  /** Names the room object that asks. */
+  readonly holder?: string | undefined
+  /** Nobody asked for this rejoin, so it must not take the place from a connection of another holder's. */
+  readonly again?: boolean | undefined
 }
 
 /** From the seat to the room. Each method sends at once, in order; the Effect it returns only awaits the outcome. */
 export interface RoomPlace {
   readonly roomId: string
   readonly settings: object
-  /** Runs the admission check and `onJoin`, and sends the snapshot. A failure frees the place. */
-  enter(): Effect.Effect<void, unknown>
+  /** Runs the admission check and `onJoin`, and sends the snapshot. A failure frees the place. In a place that was entered before, it only sends the snapshot. */
+  enter(): Effect.Effect<Entered, unknown>
   /** `route` has no prefix. */
   call(route: string, value: unknown): Effect.Effect<unknown, unknown>
   presence(connected: boolean): void
   resync(): void
-  leave(why: "Left" | "Disconnected"): Effect.Effect<void>
+  leave(why: Release): Effect.Effect<void>
 }

@@ -13,3 +13,11 @@ export const put = (object: Plain, key: SlotKey, value: unknown): void => {
 }
 
 export const shallowCopy = (object: Plain): Plain => (Array.isArray(object) ? object.slice() : { ...object }) as Plain
+
+/** What is neither an array nor a plain object is a value that the state replaces whole, and never changes. */
+export const plainCopy = (value: unknown): unknown => {
+  if (Array.isArray(value)) return Array.from(value, plainCopy)
+  const prototype: unknown = isObject(value) && Object.getPrototypeOf(value)
+  if (prototype !== Object.prototype && prototype !== null) return value
+  return Object.fromEntries(Object.entries(value as Plain).map(([key, part]) => [key, plainCopy(part)]))
+}

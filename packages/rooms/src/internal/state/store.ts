@@ -54,6 +54,18 @@ export class StateStore<S extends Schema.Top> {
     return new StateView(this.tree, this.outputs[form], send)
   }
 
+  restart(view: StateView, form: Form): void {
+    view.restart(this.outputs[form])
+  }
+
+  /** Sends one view all that has changed. The others' patches are put off until the next flush. */
+  catchUp(view: StateView): void {
+    if (this.tree.isDirty) this.flush(true)
+    if (!this.holding.delete(view)) return
+    for (const [, bytes] of this.release([view])) view.send(bytes)
+    if (this.holding.size === 0) this.settle()
+  }
+
   /** With `snapshotsOnly`, patches are put off until the next flush without it. */
   flush(snapshotsOnly = false): void {
     const { tree } = this
@@ -84,9 +96,12 @@ export class StateStore<S extends Schema.Top> {
     binary.finish(mail)
     json.finish(mail)
     if (snapshotsOnly || this.holding.size > 0) this.hold(mail.splice(0))
-    if (!snapshotsOnly && this.holding.size > 0) mail = this.release()
-    this.isHeldForAll = isForAll && this.holding.size > 0
-    if (isForAll && !this.isHeldForAll) this.seq = nextSeq(this.seq)
+    if (!snapshotsOnly && this.holding.size > 0) {
+      mail = this.release(this.holding)
+      this.holding.clear()
+    }
+    this.isHeldForAll = isForAll
+    if (this.holding.size === 0) this.settle()
     for (const view of joining) {
       // Were the number the same as before, the loss of this snapshot would go unnoticed.
       view.seq = view.seq === this.seq ? nextSeq(this.seq) : this.seq
@@ -98,6 +113,11 @@ export class StateStore<S extends Schema.Top> {
     for (const [view, bytes] of mail) if (!view.isClosed) view.send(bytes)
   }
 
+  private settle(): void {
+    if (this.isHeldForAll) this.seq = nextSeq(this.seq)
+    this.isHeldForAll = false
+  }
+
   private hold(mail: Mail): void {
     for (const [view, bytes] of mail) {
       if (view.held === undefined) this.holding.add(view)
@@ -107,10 +127,10 @@ export class StateStore<S extends Schema.Top> {
     }
   }
 
-  private release(): Mail {
+  private release(views: Iterable<StateView>): Mail {
     const mail: Mail = []
     let last: { readonly held: Array<Uint8Array>; readonly bytes: Uint8Array } | undefined
-    for (const view of this.holding) {
+    for (const view of views) {
       const { held } = view
       if (held === undefined) continue
       view.held = undefined
@@ -120,7 +140,6 @@ export class StateStore<S extends Schema.Top> {
       }
       mail.push([view, last.bytes])
     }
-    this.holding.clear()
     return mail
   }
 

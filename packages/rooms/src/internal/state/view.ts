@@ -45,7 +45,7 @@ export abstract class StateOutput {
 
 /** One client's window on a store. */
 export class StateView implements State.View {
-  readonly output: StateOutput
+  output: StateOutput
   readonly send: (bytes: Uint8Array) => void
   readonly shown = new Table<Gate, true>()
   /** What this flush has for this view alone, as its output numbers the pieces. */
@@ -82,6 +82,19 @@ export class StateView implements State.View {
     const node = this.containerOf(container)
     const slot = slotOf(node, key)
     return node.gates?.get(slot)?.wanted.has(this) ?? false
+  }
+
+  /** Is sent nothing until its next `resync`, and keeps what it is shown. */
+  pause(): void {
+    this.stopFollowing()
+    this.tree.joining.delete(this)
+  }
+
+  /** Starts again from a snapshot, in another form if need be. */
+  restart(output: StateOutput): void {
+    this.pause()
+    this.output = output
+    this.resync()
   }
 
   /** The next flush sends a snapshot. */

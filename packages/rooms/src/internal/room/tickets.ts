@@ -1,0 +1,28 @@
+interface Holder {
+  readonly userId: string | undefined
+  readonly connected: boolean
+}
+
+/** The seats of one type of room that can be rejoined, by ticket and by user. There is one entry for each seat. */
+export class Tickets<Seat extends Holder> {
+  private readonly byTicket = new Map<string, Seat>()
+  private readonly byUser = new Map<string, Set<Seat>>()
+
+  add(ticket: string, seat: Seat): void {
+    this.byTicket.set(ticket, seat)
+    if (seat.userId !== undefined) this.byUser.set(seat.userId, (this.byUser.get(seat.userId) ?? new Set()).add(seat))
+  }
+
+  remove(ticket: string, seat: Seat): void {
+    this.byTicket.delete(ticket)
+    const seats = seat.userId === undefined ? undefined : this.byUser.get(seat.userId)
+    if (seats?.delete(seat) && seats.size === 0) this.byUser.delete(seat.userId!)
+  }
+
+  /** Of a user's seats, the latest that nobody is using, or else the latest. */
+  find(ticket: string | undefined, userId: string | undefined): Seat | undefined {
+    if (ticket !== undefined) return this.byTicket.get(ticket)
+    const seats = [...((userId === undefined ? undefined : this.byUser.get(userId)) ?? [])]
+    return seats.findLast(({ connected }) => !connected) ?? seats.at(-1)
+  }
+}
