@@ -60,17 +60,21 @@ export class RatingQueue<Seat = SeatLink> {
     const { userId, waited = 0 } = request
     return Effect.callback((resume) => {
       const earlier = userId === undefined ? undefined : this.byUser.get(userId)
+      const { timers } = this.type
+      const since = timers.now() - waited
       if (earlier !== undefined) {
+        const replaced = Effect.fail(roomError("Cancelled", "This user has joined the queue again"))
+        // A session that comes back from a cut yields to one that has queued since.
+        if (waited > 0 && since <= earlier.since) return resume(replaced)
         this.remove(earlier)
-        earlier.resume(Effect.fail(roomError("Cancelled", "This user has joined the queue again")))
+        earlier.resume(replaced)
       }
       if (this.waiting >= this.type.queue.maxWaiting) return resume(Effect.fail(roomError("QueueFull")))
-      const { timers } = this.type
       const expiry = timers.after(this.type.queue.maxWait - waited, () => {
         this.remove(waiter)
         resume(Effect.fail(roomError("NoMatch")))
       })
-      const waiter: Waiter<Seat> = { ...request, order: this.arrivals++, since: timers.now() - waited, expiry, resume }
+      const waiter: Waiter<Seat> = { ...request, order: this.arrivals++, since, expiry, resume }
       const size = Math.min(this.type.queue.size, request.plan.capacity)
       const pool = this.pools.get(request.key) ?? { waiters: new Sorted(byRating<Seat>), size, review: undefined }
       this.pools.set(request.key, pool)
