@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import type { JoinRefusal, SeatLink } from "../../../../rooms/src/seams.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { unavailable } from "../failures.ts"
-import type { Applicant, MessageOf } from "./messages.ts"
+import type { Applicant, Claimant, MessageOf } from "./messages.ts"
 import type { RoomPeer } from "./peer.ts"
 import { RemotePlace } from "./remotePlace.ts"
 import type { RoomCodec } from "./roomCodec.ts"
@@ -35,17 +35,28 @@ export class Applicants {
     link: SeatLink,
     apply: (applicant: Applicant) => Effect.Effect<unknown, JoinRefusal>
   ): Effect.Effect<string, JoinRefusal> {
+    return this.claim(codec, link, (claimant) => apply({ ...claimant, ...codec.writeGuest(link) }))
+  }
+
+  /** The same for a seat that asks for a place back, and so has no join data. */
+  claim(
+    codec: RoomCodec,
+    link: SeatLink,
+    apply: (claimant: Claimant) => Effect.Effect<unknown, JoinRefusal>
+  ): Effect.Effect<string, JoinRefusal> {
     return Effect.suspend(() => {
       const lease = this.node.lease()
       if (lease === undefined) return Effect.fail(noLease())
-      const applicant = { ...codec.writeGuest(link), node: this.node.hub.node, lease, seat: ++this.lastSeat }
+      const { id, userId = null } = link.guest
+      const seat = ++this.lastSeat
+      const claimant = { node: this.node.hub.node, lease, seat, form: link.form ?? null, id, userId }
       const roomId = Deferred.makeUnsafe<string>()
-      this.waiting.set(applicant.seat, { codec, link, roomId })
+      this.waiting.set(seat, { codec, link, roomId })
       const late = Effect.delay(Effect.fail(unavailable("The room's node did not answer")), placeWait)
-      const applying = Effect.suspend(() => apply(applicant))
+      const applying = Effect.suspend(() => apply(claimant))
       return Effect.ensuring(
         Effect.raceFirst(Deferred.await(roomId), Effect.andThen(applying, late)),
-        Effect.sync(() => this.waiting.delete(applicant.seat))
+        Effect.sync(() => this.waiting.delete(seat))
       )
     })
   }
@@ -60,12 +71,12 @@ export class Applicants {
     if (waiting !== undefined) Deferred.doneUnsafe(waiting.roomId, Effect.succeed(roomId))
   }
 
-  /** A place that nobody waits for any more is given back. */
+  /** A place that nobody waits for any more is given back: a new one is freed, and a rejoined one is held again. */
   placed(peer: RoomPeer, message: MessageOf<"placed">): void {
     const { seat } = message
     const waiting = this.waiting.get(seat)
     const settings = waiting && peer.settings.hold(waiting.codec, message)
-    if (!waiting || !settings) return peer.tell({ is: "leave", seat, why: "Left" })
+    if (!waiting || !settings) return peer.tell({ is: "leave", seat, why: "Disconnected" })
     waiting.link.placed(new RemotePlace(waiting.codec, peer, waiting.link, message, settings))
     this.settle(seat, message.room)
   }

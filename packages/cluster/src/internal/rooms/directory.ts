@@ -7,6 +7,9 @@ import {
   type LocalRooms,
   nodeOfRoom,
   noMemory,
+  noSeat,
+  roomOfTicket,
+  type SeatClaim,
   type RoomPlan,
   RatingQueue,
   type JoinRefusal,
@@ -19,6 +22,7 @@ import {
 import { unavailable } from "../failures.ts"
 import { noLease } from "./applicants.ts"
 import { refusalOf } from "./failures.ts"
+import { RoomFinder } from "./finder.ts"
 import { ClusterListings } from "./listings.ts"
 import type { Applicant, RoomMessage, MessageOf } from "./messages.ts"
 import type { RoomPeer, Served } from "./peer.ts"
@@ -27,9 +31,10 @@ import type { RoomNode } from "./roomNode.ts"
 import { RoomCodec } from "./roomCodec.ts"
 import { JoinLock } from "./joinLock.ts"
 
+type Matchmaking = "load" | "list" | "create" | "reserve" | "queue" | "find" | "seatOf" | "reclaim"
 type Placing = Effect.Effect<string, JoinRefusal>
 
-// No room has a longer id, so other nodes are spared it.
+// No room has a longer id, and no seat a longer ticket, so other nodes are spared it.
 const maxIdLength = 1024
 
 const ask = (peer: RoomPeer, message: RoomMessage) =>
@@ -40,6 +45,7 @@ export class ClusterDirectory implements Directory {
   readonly local: LocalRooms
   readonly listings: ClusterListings
   private readonly home: RoomNode
+  private readonly finder: RoomFinder
   private readonly joinLock: JoinLock
   private readonly pool: RatingQueue<Applicant>
   /** The node that forms this type's matches, which every node works out alike. */
@@ -50,6 +56,7 @@ export class ClusterDirectory implements Directory {
     this.local = local
     this.codec = new RoomCodec(local.type)
     this.listings = new ClusterListings(home, local, this.codec)
+    this.finder = new RoomFinder(home, local, this.codec.name)
     this.joinLock = new JoinLock(home.node, this.codec.name, () => this.others().length === 0)
     this.pool = new RatingQueue(local.type, (plan, applicants) => this.place(plan, applicants))
   }
@@ -60,24 +67,48 @@ export class ClusterDirectory implements Directory {
   }
 
   reserve(room: string, seat: SeatLink): Effect.Effect<void, JoinRefusal> {
-    return Effect.suspend((): Effect.Effect<void, JoinRefusal> => {
-      const { home, codec } = this
-      const id = nodeOfRoom(room)
-      home.fence()
-      if (room.length > maxIdLength) return Effect.fail(roomError("NotFound"))
-      if (id === home.nodeId || this.local.rooms.has(room)) return this.local.reserve(room, seat)
-      // A room that was opened before its node joined the cluster has an id that names no node.
-      const owners = id === undefined ? this.others() : home.peersCalled(id)
-      const tryOwner = (index: number): Effect.Effect<unknown, JoinRefusal> => {
-        const peer = owners[index]
-        if (peer === undefined) return Effect.fail(home.hasLease ? roomError("NotFound") : noLease())
-        const apply = (applicant: Applicant) => ask(peer, { is: "reserve", type: codec.name, room, applicant })
-        return Effect.catch(home.applicants.place(codec, seat, apply), (refusal) =>
-          refusal.reason === "NotFound" ? tryOwner(index + 1) : Effect.fail(refusal)
-        )
-      }
-      return Effect.asVoid(tryOwner(0))
-    })
+    const { home, codec } = this
+    if (room.length > maxIdLength) return Effect.fail(roomError("NotFound"))
+    return this.atOwner(room, this.local.reserve(room, seat), (peer) =>
+      // An older node would take a spectator for a player.
+      seat.guest.spectator && home.isOlder(peer)
+        ? Effect.fail(roomError("NotFound", "The room's node takes no spectators"))
+        : home.applicants.place(codec, seat, (applicant) =>
+            ask(peer, { is: "reserve", type: codec.name, room, applicant })
+          )
+    )
+  }
+
+  reclaim(claim: SeatClaim, seat: SeatLink): Effect.Effect<void, JoinRefusal> {
+    const { home, codec } = this
+    const { ticket = null, again = false } = claim
+    const { userId } = seat.guest
+    const holder = claim.holder?.slice(0, maxIdLength) ?? null
+    const here = this.local.reclaim(claim, seat)
+    const there = (peer: RoomPeer): Effect.Effect<unknown, JoinRefusal> =>
+      home.isOlder(peer)
+        ? Effect.fail(noSeat())
+        : home.applicants.claim(codec, seat, (claimant) =>
+            ask(peer, { is: "reclaim", type: codec.name, ticket, holder, again, claimant })
+          )
+    const search = (): Effect.Effect<unknown, JoinRefusal> => {
+      if (ticket !== null)
+        return ticket.length > maxIdLength ? noSeat() : this.atOwner(roomOfTicket(ticket), here, there)
+      if (userId === undefined) return noSeat()
+      return Effect.flatMap(this.finder.seatOf(userId), (found) =>
+        found?.peer === undefined ? here : there(found.peer)
+      )
+    }
+    // A guess must not learn which part of it was wrong.
+    return Effect.asVoid(Effect.mapError(search(), (refusal) => (refusal.reason === "NotFound" ? noSeat() : refusal)))
+  }
+
+  find(name: string): ReturnType<Directory["find"]> {
+    return this.finder.find(name)
+  }
+
+  findOrCreate(name: string, create: Placing): ReturnType<Directory["findOrCreate"]> {
+    return this.finder.findOrCreate(name, create)
   }
 
   list(search: RoomSearch): ReturnType<Directory["list"]> {
@@ -88,16 +119,16 @@ export class ClusterDirectory implements Directory {
     return this.joinLock.take(key, work)
   }
 
-  queue({ key, plan, rating, seat }: MatchRequest): Effect.Effect<void, JoinRefusal> {
+  queue({ key, plan, rating, seat, userId, waited = 0 }: MatchRequest): Effect.Effect<void, JoinRefusal> {
     const { codec, home } = this
-    const since = home.node.timers.now()
+    const since = home.node.timers.now() - waited
     const wait: Effect.Effect<void, JoinRefusal> = Effect.suspend(() => {
       const { at, moved } = (this.matcher ??= { at: this.findMatcher(), moved: Deferred.makeUnsafe() })
       if (at === undefined) return Effect.fail(this.nowhere())
       const waited = Math.floor(home.node.timers.now() - since)
       const matched = home.applicants.place(codec, seat, (applicant) =>
         at === "here"
-          ? this.pool.wait({ key, plan, rating, seat: applicant }, waited)
+          ? this.pool.wait({ key, plan, rating, seat: applicant, userId, waited })
           : ask(at, { is: "queue", type: codec.name, key, plan: codec.writePlan(plan), rating, waited, applicant })
       )
       const outcome = Effect.raceFirst(Effect.as(matched, true), Effect.as(Deferred.await(moved), false))
@@ -115,7 +146,7 @@ export class ClusterDirectory implements Directory {
     Deferred.doneUnsafe(matcher.moved, Effect.void)
   }
 
-  serve(message: MessageOf<"load" | "list" | "create" | "reserve" | "queue">): Served {
+  serve(peer: RoomPeer, message: Extract<RoomMessage, { is: Matchmaking }>): Served {
     switch (message.is) {
       case "load":
         return Effect.succeed(this.load())
@@ -129,19 +160,55 @@ export class ClusterDirectory implements Directory {
         )
       case "queue":
         return Effect.flatMap(this.codec.readPlan(message.plan), (plan) => this.waitHere(plan, message))
+      case "find":
+      case "seatOf":
+        return Effect.succeed(this.finder.answer(message))
+      case "reclaim":
+        return this.reclaimHere(peer, message)
     }
+  }
+
+  /** Runs `here` if the room is this node's, and otherwise `there` with the node that has it. */
+  private atOwner(
+    room: string,
+    here: Effect.Effect<void, JoinRefusal>,
+    there: (peer: RoomPeer) => Effect.Effect<unknown, JoinRefusal>
+  ): Effect.Effect<void, JoinRefusal> {
+    return Effect.suspend(() => {
+      const { home } = this
+      const id = nodeOfRoom(room)
+      home.fence()
+      if (id === home.nodeId || this.local.rooms.has(room)) return here
+      // A room that was opened before its node joined the cluster has an id that names no node.
+      const owners = id === undefined ? this.others() : home.peersCalled(id)
+      const tryOwner = (index: number, last: JoinRefusal): Effect.Effect<unknown, JoinRefusal> => {
+        const peer = owners[index]
+        if (peer === undefined) return Effect.fail(home.hasLease ? last : noLease())
+        return Effect.catch(there(peer), (refusal) =>
+          refusal.reason === "NotFound" ? tryOwner(index + 1, refusal) : Effect.fail(refusal)
+        )
+      }
+      return Effect.asVoid(tryOwner(0, roomError("NotFound")))
+    })
+  }
+
+  private reclaimHere(peer: RoomPeer, { ticket, holder, again, claimant }: MessageOf<"reclaim">): Served {
+    // The member keeps the principal and the join data that it came with.
+    const guest = { id: claimant.id, userId: claimant.userId ?? undefined, principal: undefined, join: {} }
+    const seat = new RemoteSeat(this.codec, peer, { claimant, guest, isRejoin: true, codecOf: this.home.codecOf })
+    return this.local.reclaim({ ticket: ticket ?? undefined, holder: holder ?? undefined, again }, seat)
   }
 
   private waitHere(
     plan: RoomPlan,
     { key, rating, applicant, waited }: MessageOf<"queue">
   ): Effect.Effect<void, JoinRefusal> {
-    const request = { key, plan, rating, seat: applicant }
+    const request = { key, plan, rating, seat: applicant, userId: applicant.userId ?? undefined, waited }
     const weight = weigh(request)
     if (!this.local.type.allowance.admits(weight)) return Effect.fail(noMemory())
     return Effect.acquireUseRelease(
       Effect.sync(() => new MemoryShare(weight)),
-      () => this.pool.wait(request, waited),
+      () => this.pool.wait(request),
       (share) => Effect.sync(() => share.close())
     )
   }
@@ -175,7 +242,10 @@ export class ClusterDirectory implements Directory {
           const reply = Effect.orElseSucceed(peer.request({ is: "load", type }), () => undefined)
           return Effect.map(reply, (load) => ({ peer, load, placed }))
         })
-      const answers = yield* Effect.forEach(this.others(), loadOf, { concurrency: "unbounded" })
+      // An older node would drop the room's name, and its rooms have no metadata to be listed with.
+      const isPlain = plan.name === undefined && this.local.type.metadata === undefined
+      const able = this.others().filter((peer) => isPlain || !this.home.isOlder(peer))
+      const answers = yield* Effect.forEach(able, loadOf, { concurrency: "unbounded" })
       const hosts = [
         { peer: undefined, load: this.load() },
         ...answers.map(({ peer, load, placed }) => ({
@@ -194,6 +264,8 @@ export class ClusterDirectory implements Directory {
         )
         if (outcome._tag === "Success") return outcome.success
         refusal = outcome.failure
+        // A node that did not answer may have made the room, and no second one may have its name.
+        if (plan.name !== undefined && peer?.isReachable === false) break
       }
       return yield* refusal
     })
@@ -219,7 +291,8 @@ export class ClusterDirectory implements Directory {
       applicants.flatMap((applicant, index) => {
         if (applicant.node === home.nodeId) return home.applicants.linkOf(applicant) ?? []
         const peer = home.peers.get(applicant.node, applicant.lease)
-        return peer === undefined ? [] : new RemoteSeat(codec, peer, applicant, guests[index]!)
+        const arrival = { claimant: applicant, guest: guests[index]!, isRejoin: false, codecOf: home.codecOf }
+        return peer === undefined ? [] : new RemoteSeat(codec, peer, arrival)
       })
     )
   }

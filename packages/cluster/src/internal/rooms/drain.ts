@@ -31,7 +31,7 @@ export const drainRooms = Effect.fnUntraced(function* ({ timers }: ClusterNode, 
   // The last member's leave may be on the stack, and its answer is still to be sent.
   yield* Effect.yieldNow
   const rooms = [...local.rooms.values()]
-  for (const room of rooms) room.close("The server is shutting down")
+  for (const room of rooms) room.shutDown(true)
   yield* timers.within(
     closeWait,
     Effect.forEach(rooms, (room) => Deferred.await(room.ended))

@@ -18,11 +18,17 @@ import type { RoomNode } from "./roomNode.ts"
 import type { RoomCodec } from "./roomCodec.ts"
 
 interface Dated {
-  readonly listing: Room.Listing<object>
+  readonly listing: RoomList[number]
+  readonly node: string
   readonly createdAt: number
 }
 
 const noticeMillis = 50
+// An older node knows neither `exact` nor `newest`, so this many of its rooms are fetched and sifted here.
+const siftedRooms = 100
+
+// Rooms of one node and one millisecond stay in that node's order.
+const byAge = (a: Dated, b: Dated) => a.createdAt - b.createdAt || Number(a.node > b.node) - Number(a.node < b.node)
 
 export class ClusterListings {
   private readonly home: RoomNode
@@ -48,20 +54,21 @@ export class ClusterListings {
   list(search: RoomSearch): Effect.Effect<RoomList> {
     return Effect.suspend(() => {
       const peers = this.home.hosts(this.codec.name)
-      const filter = write(this.entry.payload, { filter: search.filter.fields })
+      const filter = write(this.entry.payload, { filter: search.filter.settings, metadata: search.filter.metadata })
       const answers = Effect.forEach(peers, (peer) => this.ask(peer, search, filter), { concurrency: "unbounded" })
       return Effect.map(answers, (lists) =>
         [...this.own(search), ...lists.flat()]
-          .sort((a, b) => a.createdAt - b.createdAt || (a.listing.id < b.listing.id ? -1 : 1))
+          .sort((a, b) => (search.newest ? byAge(b, a) : byAge(a, b)))
           .slice(0, search.limit)
           .map(({ listing }) => listing)
       )
     })
   }
 
-  serve({ filter, limit, openExcept }: MessageOf<"list">): Served {
-    return Effect.map(read<Room.Query<object>>(this.entry.payload, filter), ({ filter = {} }) => {
-      const rooms = this.own({ filter: new SettingsFilter(filter), limit, openExcept: openExcept ?? undefined })
+  serve({ filter, limit, openExcept, exact, newest }: MessageOf<"list">): Served {
+    return Effect.map(read<Room.Query<object, object>>(this.entry.payload, filter), (query) => {
+      const filter = new SettingsFilter(query.filter ?? {}, query.metadata, exact)
+      const rooms = this.own({ filter, limit, openExcept: openExcept ?? undefined, newest })
       const listings = rooms.map(({ listing }) => listing)
       return { listings: write(this.entry.success, listings), createdAt: rooms.map(({ createdAt }) => createdAt) }
     })
@@ -99,19 +106,29 @@ export class ClusterListings {
 
   private own(search: RoomSearch): ReadonlyArray<Dated> {
     const rooms = this.home.isOpen ? this.local.catalog.find(search) : []
-    return rooms.map(({ listing, createdAt }) => ({ listing, createdAt }))
+    return rooms.map(({ listing, createdAt }) => ({ listing, createdAt, node: this.home.nodeId }))
   }
 
-  private ask(
-    peer: RoomPeer,
-    { limit, openExcept }: RoomSearch,
-    filter: Uint8Array
-  ): Effect.Effect<ReadonlyArray<Dated>> {
-    return peer.request({ is: "list", type: this.codec.name, filter, limit, openExcept: openExcept ?? null }).pipe(
+  private ask(peer: RoomPeer, search: RoomSearch, query: Uint8Array): Effect.Effect<ReadonlyArray<Dated>> {
+    const { filter, newest } = search
+    if (!this.home.isOlder(peer)) return this.fetch(peer, search, query)
+    // Its rooms have no metadata, so they do not fit this type's listings.
+    if (this.local.type.metadata !== undefined) return Effect.succeed([])
+    const limit = filter.exact || newest ? Math.max(search.limit, siftedRooms) : search.limit
+    const fits = ({ listing }: Dated) => !filter.exact || filter.equals(new SettingsFilter(listing.settings, {}, true))
+    return Effect.map(this.fetch(peer, { ...search, limit }, query), (rooms) =>
+      newest ? rooms.filter(fits).reverse() : rooms.filter(fits)
+    )
+  }
+
+  private fetch(peer: RoomPeer, search: RoomSearch, filter: Uint8Array): Effect.Effect<ReadonlyArray<Dated>> {
+    const { limit, openExcept = null, newest = false } = search
+    const { exact } = search.filter
+    return peer.request({ is: "list", type: this.codec.name, filter, limit, openExcept, exact, newest }).pipe(
       Effect.map(parseListed),
       Effect.flatMap((reply) =>
         Effect.map(read<RoomList>(this.entry.success, reply?.listings), (listings) =>
-          listings.map((listing, index): Dated => ({ listing, createdAt: reply?.createdAt[index] ?? 0 }))
+          listings.map((listing, index): Dated => ({ listing, createdAt: reply?.createdAt[index] ?? 0, node: peer.id }))
         )
       ),
       Effect.orElseSucceed(() => [])

@@ -1,10 +1,11 @@
 // What nodes say to each other about rooms. A room's own values are bytes here, written by its own Schemas.
+// An older node skips a field that it does not know, and refuses a request of a kind that it does not know.
 import * as Schema from "effect/Schema"
 import { Left } from "../../../../rooms/src/Room.ts"
 import { messagePack } from "../../../../wire/src/Format.ts"
 import { parser } from "../json.ts"
 
-const { Array: List, Boolean: Flag, Int, NullOr, String: Text, Struct, Uint8Array: Bytes } = Schema
+const { Array: List, Boolean: Flag, Int, NullOr, optionalKey, String: Text, Struct, Uint8Array: Bytes } = Schema
 
 export const maxDepth = 256
 
@@ -12,19 +13,21 @@ const message = <const Is extends string, Fields extends Schema.Struct.Fields>(i
   Struct({ is: Schema.Literal(is), ...fields })
 
 /** A seat that waits on its node for a place, under a number of that node's. */
-const Applicant = Struct({
+const Claimant = Struct({
   node: Text,
   lease: Text,
   seat: Int,
   form: NullOr(Schema.Literals(["binary", "json"])),
   id: Text,
-  userId: NullOr(Text),
-  principal: NullOr(Bytes),
-  join: Bytes
+  userId: NullOr(Text)
 })
+export type Claimant = typeof Claimant.Type
+
+/** One that waits for a new place, and so says who it is. */
+const Applicant = Struct({ ...Claimant.fields, principal: NullOr(Bytes), join: Bytes, spectator: optionalKey(Flag) })
 export type Applicant = typeof Applicant.Type
 
-const WirePlan = Struct({ settings: Bytes, capacity: Int, private: Flag })
+const WirePlan = Struct({ settings: Bytes, capacity: Int, private: Flag, name: optionalKey(Text) })
 export type WirePlan = typeof WirePlan.Type
 
 const WireFailure = Struct({ tag: Text, reason: Text, message: Text, data: NullOr(Bytes) })
@@ -35,21 +38,37 @@ const RoomMessage = Schema.Union([
   message("cancel", { request: Int }),
   // Matchmaking
   message("load", { type: Text }),
-  message("list", { type: Text, filter: Bytes, limit: Int, openExcept: NullOr(List(Text)) }),
+  message("list", {
+    type: Text,
+    filter: Bytes,
+    limit: Int,
+    openExcept: NullOr(List(Text)),
+    exact: optionalKey(Flag),
+    newest: optionalKey(Flag)
+  }),
   message("create", { type: Text, plan: WirePlan, founders: List(Applicant) }),
   message("reserve", { type: Text, room: Text, applicant: Applicant }),
   message("queue", { type: Text, key: Text, plan: WirePlan, rating: Schema.Finite, waited: Int, applicant: Applicant }),
+  message("find", { type: Text, name: Text }),
+  message("seatOf", { type: Text, userId: Text }),
+  message("reclaim", { type: Text, ticket: NullOr(Text), holder: NullOr(Text), again: Flag, claimant: Claimant }),
   // From a seat to its room
   message("enter", { seat: Int }),
   message("call", { seat: Int, route: Text, data: Bytes }),
   message("presence", { seat: Int, connected: Flag }),
   message("resync", { seat: Int }),
-  message("leave", { seat: Int, why: Schema.Literals(["Left", "Disconnected"]) }),
+  message("leave", {
+    seat: Int,
+    why: Schema.Literals(["Left", "Disconnected"]),
+    /** Apart from `why`, where an older node would not understand it, and so would keep the place for ever. */
+    cause: optionalKey(Schema.Literals(["Shutdown", "Banned"]))
+  }),
   // From a room to a seat
   message("placed", { seat: Int, room: Text, settings: Bytes }),
   message("push", { seat: Int, route: Text, data: Bytes }),
   message("ask", { seat: Int, route: Text, data: Bytes, timeout: NullOr(Schema.Number) }),
   message("state", { seat: Int, data: Bytes }),
+  message("invite", { seat: Int, type: Text, room: Text, join: Schema.Unknown }),
   message("closed", { seat: Int, why: Left })
 ])
 export type RoomMessage = typeof RoomMessage.Type
@@ -90,4 +109,13 @@ export const parseEnvelope = parser(Schema.Tuple([Int, Schema.Unknown]))
 /** Packed, the number 0 is one byte, after that of the pair. */
 export const isRequest = (envelope: Uint8Array): boolean => envelope[1] !== 0
 export const parseMessage = parser(RoomMessage)
+export const parseEntered = parser(
+  Struct({
+    memberId: Text,
+    ticket: optionalKey(Text),
+    key: optionalKey(Text),
+    code: optionalKey(Text),
+    spectator: optionalKey(Schema.Literal(true))
+  })
+)
 export const parseListed = parser(Struct({ listings: Bytes, createdAt: List(Schema.Finite) }))

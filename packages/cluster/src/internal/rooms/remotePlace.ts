@@ -2,11 +2,11 @@
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import { system } from "../../../../base/src/logging.ts"
-import type * as Room from "../../../../rooms/src/Room.ts"
-import type { RoomPlace, SeatLink } from "../../../../rooms/src/seams.ts"
+import * as Room from "../../../../rooms/src/Room.ts"
+import type { Entered, Release, RoomPlace, SeatLink } from "../../../../rooms/src/seams.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
-import { type Fault, read, readErrors, readOutcome, write, writeOutcome } from "./failures.ts"
-import type { MessageOf } from "./messages.ts"
+import { type Fault, read, readErrors, readOutcome, write, writeErrors, writeOutcome } from "./failures.ts"
+import { type MessageOf, parseEntered } from "./messages.ts"
 import type { RoomPeer } from "./peer.ts"
 import type { RoomCodec } from "./roomCodec.ts"
 
@@ -36,11 +36,18 @@ export class RemotePlace implements RoomPlace {
     peer.places.set(seat, this)
   }
 
-  enter(): Effect.Effect<void, unknown> {
+  enter(): Effect.Effect<Entered, unknown> {
     const reply = this.peer.request({ is: "enter", seat: this.seat })
     return readErrors(this.codec.serverEntry("create")!, reply).pipe(
-      Effect.tapError(() => Effect.sync(() => this.leave("Left"))),
-      Effect.map(() => void (this.hasEntered = true))
+      // The room has let go. After any other failure the seat leaves, and it knows whether the place should be held.
+      Effect.tapError((error) =>
+        Effect.sync(() => error instanceof Room.RoomError && !this.hasEntered && this.forget())
+      ),
+      Effect.map((answer) => {
+        this.hasEntered = true
+        // An older node answers with nothing, and knows a member by its session.
+        return parseEntered(answer) ?? { memberId: this.link.guest.id }
+      })
     )
   }
 
@@ -59,11 +66,15 @@ export class RemotePlace implements RoomPlace {
     if (!this.peer.isCongested) this.peer.tell({ is: "resync", seat: this.seat })
   }
 
-  leave(why: "Left" | "Disconnected"): Effect.Effect<void> {
+  leave(why: Release): Effect.Effect<void> {
     const { peer, seat } = this
     if (!this.forget()) return Effect.void
-    if (peer.isReachable) return Effect.ignore(peer.request({ is: "leave", seat, why }))
-    peer.tell({ is: "leave", seat, why })
+    const message: MessageOf<"leave"> =
+      why === "Left" || why === "Disconnected"
+        ? { is: "leave", seat, why }
+        : { is: "leave", seat, why: "Disconnected", cause: why }
+    if (peer.isReachable) return Effect.ignore(peer.request(message))
+    peer.tell(message)
     return Effect.void
   }
 
@@ -79,7 +90,7 @@ export class RemotePlace implements RoomPlace {
         data.length
       )
     }
-    this.leave("Disconnected")
+    this.leave("Banned")
     this.link.closed({ roomId: this.roomId, reason: "Kicked", message: "This session fell too far behind the room" })
   }
 
@@ -93,6 +104,11 @@ export class RemotePlace implements RoomPlace {
     return Effect.flatMap(read(entry.payload, data), (value) =>
       writeOutcome(entry, this.link.ask(entry, value, { timeout: timeout ?? undefined }))
     )
+  }
+
+  /** `target` is the type of the room that it is invited to. */
+  invite(target: RoomCodec, { room, join }: MessageOf<"invite">): Effect.Effect<void, Fault> {
+    return writeErrors(target.serverEntry("create")!, this.link.invite(target.type.room.name, room, join))
   }
 
   closed(why: Room.Left): void {

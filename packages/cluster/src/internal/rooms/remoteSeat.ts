@@ -7,22 +7,34 @@ import type { Entry } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import type * as Room from "../../../../rooms/src/Room.ts"
 import {
+  type Entered,
   isSnapshot,
   maxStateSize,
   notInRoom,
+  type Release,
   type RoomPlace,
   roomError,
   type SeatLink,
   stateTooLarge
 } from "../../../../rooms/src/seams.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
-import { type Fault, read, readOutcome, write, writeErrors, writeOutcome } from "./failures.ts"
-import type { Applicant, MessageOf } from "./messages.ts"
+import { unavailable } from "../failures.ts"
+import { type Fault, read, readErrors, readOutcome, write, writeErrors, writeOutcome } from "./failures.ts"
+import type { Claimant, MessageOf } from "./messages.ts"
 import type { RoomPeer } from "./peer.ts"
 import type { RoomCodec } from "./roomCodec.ts"
 
 // What is kept of a seat's state through an outage. More would reach its client in one burst.
 const maxKeptState = 64 * 1024
+
+interface Arrival {
+  readonly claimant: Claimant
+  readonly guest: SeatLink["guest"]
+  /** Its place was entered before, by another seat. */
+  readonly isRejoin: boolean
+  /** Finds a type of room that this node serves, by its plain name. */
+  readonly codecOf: (type: string) => RoomCodec | undefined
+}
 
 export class RemoteSeat implements SeatLink {
   readonly guest: SeatLink["guest"]
@@ -34,17 +46,21 @@ export class RemoteSeat implements SeatLink {
   private readonly codec: RoomCodec
   private readonly peer: RoomPeer
   private readonly seat: number
-  /** Done once the first snapshot is on its way, or never will be. */
-  private readonly welcomed = Deferred.makeUnsafe<void, Room.RoomError>()
+  private readonly isRejoin: boolean
+  private readonly codecOf: Arrival["codecOf"]
+  private hasEntered = false
   private keptState = 0
-  /** Once a message is skipped, all patches are, until a snapshot has been sent. */
-  private needsSnapshot = false
+  /** Set at first, and once a message is skipped. Patches are then skipped, and answers wait, until a snapshot is sent. */
+  private owedSnapshot: Deferred.Deferred<void, Room.RoomError> | undefined
 
-  constructor(codec: RoomCodec, peer: RoomPeer, applicant: Applicant, guest: SeatLink["guest"]) {
+  constructor(codec: RoomCodec, peer: RoomPeer, { claimant, guest, isRejoin, codecOf }: Arrival) {
     this.codec = codec
     this.peer = peer
-    this.seat = applicant.seat
-    this.form = applicant.form ?? undefined
+    this.seat = claimant.seat
+    this.form = claimant.form ?? undefined
+    this.isRejoin = isRejoin
+    this.codecOf = codecOf
+    this.owedSnapshot = this.form === undefined ? undefined : Deferred.makeUnsafe()
     this.guest = guest
     this.weight = weigh(guest.join) + weigh(guest.principal)
   }
@@ -80,17 +96,31 @@ export class RemoteSeat implements SeatLink {
     const { peer, place, form } = this
     if (place === undefined || form === undefined) return
     const isWhole = isSnapshot(data, form)
-    if (this.needsSnapshot && !isWhole) return
+    if (this.owedSnapshot !== undefined && !isWhole) return
     if (isWhole) this.snapshotSize = data.length
     if (isWhole && data.length > maxStateSize) return this.refuse(place, stateTooLarge(data.length))
     this.keptState = peer.isLagging ? this.keptState + data.length : 0
     const fits = !peer.isCongested && (isWhole ? peer.catchUp.hasRoomFor(data.length) : data.length <= maxStateSize)
-    this.needsSnapshot = !fits || this.keptState > maxKeptState
-    if (this.needsSnapshot) return peer.catchUp.skipped(this)
+    if (!fits || this.keptState > maxKeptState) {
+      this.owedSnapshot ??= Deferred.makeUnsafe()
+      return peer.catchUp.skipped(this)
+    }
     peer.tell({ is: "state", seat: this.seat, data })
     if (!isWhole) return
     peer.catchUp.sent(this, data.length)
-    Deferred.doneUnsafe(this.welcomed, Effect.void)
+    const owed = this.owedSnapshot
+    this.owedSnapshot = undefined
+    if (owed !== undefined) Deferred.doneUnsafe(owed, Effect.void)
+  }
+
+  invite(type: string, room: string, join: unknown): Effect.Effect<void, unknown> {
+    return Effect.suspend(() => {
+      const target = this.codecOf(type)
+      if (this.place === undefined) return Effect.fail(notInRoom())
+      if (target === undefined) return Effect.fail(unavailable("This node does not serve that type of room"))
+      const reply = this.peer.request({ is: "invite", seat: this.seat, type: target.name, room, join })
+      return Effect.asVoid(readErrors(target.serverEntry("create")!, reply))
+    })
   }
 
   closed(why: Room.Left): void {
@@ -98,10 +128,11 @@ export class RemoteSeat implements SeatLink {
     this.forget()
   }
 
-  enter(): Effect.Effect<void, Fault> {
-    const welcomed = this.form === undefined ? Effect.void : Deferred.await(this.welcomed)
-    const entering = Effect.tapError(Effect.andThen(this.place!.enter(), welcomed), () =>
-      Effect.sync(() => this.forget())
+  enter(): Effect.Effect<Entered, Fault> {
+    const entering = this.place!.enter().pipe(
+      Effect.tap(() => this.stateSent()),
+      Effect.tap(() => Effect.sync(() => (this.hasEntered = true))),
+      Effect.tapError(() => Effect.sync(() => this.hasEntered || this.forget()))
     )
     return writeErrors(this.codec.serverEntry("create")!, entering)
   }
@@ -110,22 +141,32 @@ export class RemoteSeat implements SeatLink {
     const { place, codec } = this
     if (!Object.hasOwn(codec.type.room.server, route)) return Effect.fail(new CallError({ reason: "unknown_route" }))
     const entry = codec.serverEntry(route)!
-    return Effect.flatMap(read(entry.payload, data), (value) => writeOutcome(entry, place!.call(route, value)))
+    const outcome = Effect.flatMap(read(entry.payload, data), (value) => writeOutcome(entry, place!.call(route, value)))
+    if (entry.route.kind === "command") return outcome
+    // The wait ends with the seat at the latest, or when the caller gives up.
+    return Effect.flatMap(Effect.exit(outcome), (exit) =>
+      this.hasEntered && this.owedSnapshot !== undefined ? Effect.andThen(Effect.ignore(this.stateSent()), exit) : exit
+    )
   }
 
-  leave(why: "Left" | "Disconnected"): Effect.Effect<void> {
+  leave(why: Release): Effect.Effect<void> {
     return this.forget()?.leave(why) ?? Effect.void
   }
 
+  private stateSent(): Effect.Effect<void, Room.RoomError> {
+    return this.owedSnapshot === undefined ? Effect.void : Deferred.await(this.owedSnapshot)
+  }
+
   private refuse(place: RoomPlace, error: Room.RoomError): void {
-    if (Deferred.isDoneUnsafe(this.welcomed)) return this.drop(place, error.message)
+    if (this.hasEntered) return this.drop(place, error.message)
     this.forget(error)
-    place.leave("Disconnected")
+    // Nobody has a new place's ticket yet, so it is not held.
+    place.leave(this.isRejoin ? "Disconnected" : "Banned")
   }
 
   private drop(place: RoomPlace, message: string): void {
     this.closed({ roomId: place.roomId, reason: "Kicked", message })
-    place.leave("Disconnected")
+    place.leave("Banned")
   }
 
   private forget(why?: Room.RoomError): RoomPlace | undefined {
@@ -133,8 +174,7 @@ export class RemoteSeat implements SeatLink {
     this.place = undefined
     peer.seats.delete(this.seat)
     peer.catchUp.forget(this)
-    if (!Deferred.isDoneUnsafe(this.welcomed))
-      Deferred.doneUnsafe(this.welcomed, Effect.fail(why ?? roomError("Closed")))
+    if (this.owedSnapshot !== undefined) Deferred.doneUnsafe(this.owedSnapshot, Effect.fail(why ?? roomError("Closed")))
     return place
   }
 }

@@ -5,7 +5,7 @@ import type { RoomType, RoomPlan, SeatLink } from "../../../../rooms/src/seams.t
 import type { CallError } from "../../../../wire/src/Errors.ts"
 import { DataCodec } from "../../../../wire/src/seams.ts"
 import { read, write } from "./failures.ts"
-import type { Applicant, WirePlan } from "./messages.ts"
+import type { Applicant, Claimant, WirePlan } from "./messages.ts"
 
 type Push = Effect.Effect<Broadcast, CallError>
 
@@ -55,29 +55,27 @@ export class RoomCodec {
     return (this.lastState = data)
   }
 
-  writePlan(plan: RoomPlan): WirePlan {
-    return { ...plan, settings: write(this.settings, plan.settings) }
+  writePlan({ name, ...plan }: RoomPlan): WirePlan {
+    return { ...plan, settings: write(this.settings, plan.settings), ...(name !== undefined && { name }) }
   }
 
   readPlan(plan: WirePlan): Effect.Effect<RoomPlan, CallError> {
     return Effect.map(read<object>(this.settings, plan.settings), (settings) => ({ ...plan, settings }))
   }
 
-  writeGuest({ guest, form }: SeatLink): Omit<Applicant, "node" | "lease" | "seat"> {
+  writeGuest({ guest }: SeatLink): Omit<Applicant, keyof Claimant> {
     return {
-      form: form ?? null,
-      id: guest.id,
-      userId: guest.userId ?? null,
+      ...(guest.spectator && { spectator: true }),
       principal: this.principal === undefined ? null : write(this.principal, guest.principal),
       join: write(this.join, guest.join)
     }
   }
 
-  readGuest({ id, userId, principal, join }: Applicant): Effect.Effect<SeatLink["guest"], CallError> {
+  readGuest({ id, userId, principal, join, spectator }: Applicant): Effect.Effect<SeatLink["guest"], CallError> {
     return Effect.zipWith(
       this.principal === undefined ? Effect.undefined : read(this.principal, principal),
       read(this.join, join),
-      (principal, join) => ({ id, userId: userId ?? undefined, principal, join })
+      (principal, join) => ({ id, userId: userId ?? undefined, principal, join, ...(spectator && { spectator }) })
     )
   }
 }

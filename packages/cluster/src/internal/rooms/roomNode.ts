@@ -10,15 +10,19 @@ import {
   roomsOf
 } from "../../../../rooms/src/seams.ts"
 import type { ClusterNode } from "../clusterNode.ts"
+import { unavailable } from "../failures.ts"
 import { parser } from "../json.ts"
 import { Applicants } from "./applicants.ts"
 import { ClusterDirectory } from "./directory.ts"
 import type { RoomMessage } from "./messages.ts"
 import type { RoomPeer, Served } from "./peer.ts"
 import { RoomPeers } from "./peers.ts"
+import type { RoomCodec } from "./roomCodec.ts"
 
 // The types of room that a node takes more of.
 const fact = "rooms"
+// The types that it serves, draining or not. An older node, which knows no names, tickets or spectators, lacks this fact.
+const servedFact = "roomsServed"
 const parseFact = parser(Schema.Array(Schema.String))
 
 export class RoomNode implements RoomCluster {
@@ -77,6 +81,22 @@ export class RoomNode implements RoomCluster {
     })
   }
 
+  /** The other nodes that can be asked for names and seats, in reach or not, and whether each says it serves a type. */
+  keepers(type: string): Array<{ readonly peer: RoomPeer; readonly serves: boolean }> {
+    return this.node.nodes().flatMap(({ node, lease, facts }) => {
+      const served = parseFact(facts[servedFact])
+      const peer = served && this.peers.get(node, lease)
+      return served && peer ? { peer, serves: served.includes(type) } : []
+    })
+  }
+
+  isOlder({ id }: RoomPeer): boolean {
+    return this.node.nodes().some(({ node, facts }) => node === id && facts[servedFact] === undefined)
+  }
+
+  readonly codecOf = (type: string): RoomCodec | undefined =>
+    [...this.directories.values()].find(({ codec }) => codec.type.room.name === type)?.codec
+
   peersCalled(id: string): Array<RoomPeer> {
     return this.node.nodes().flatMap(({ node, lease }) => (node === id && this.peers.get(node, lease)) || [])
   }
@@ -114,6 +134,7 @@ export class RoomNode implements RoomCluster {
 
   private advertise(): void {
     this.node.advertise(fact, this.isDraining ? [] : [...this.byName.keys()])
+    this.node.advertise(servedFact, [...this.byName.keys()])
     this.review()
   }
 
@@ -124,7 +145,10 @@ export class RoomNode implements RoomCluster {
       case "create":
       case "reserve":
       case "queue":
-        return this.byName.get(message.type)?.serve(message) ?? Effect.fail(roomError("NotFound"))
+      case "find":
+      case "seatOf":
+      case "reclaim":
+        return this.byName.get(message.type)?.serve(peer, message) ?? Effect.fail(roomError("NotFound"))
       case "enter":
         return peer.seats.get(message.seat)?.enter() ?? Effect.fail(roomError("Closed"))
       case "call":
@@ -134,7 +158,7 @@ export class RoomNode implements RoomCluster {
       case "resync":
         return peer.seats.get(message.seat)?.place?.resync()
       case "leave":
-        return peer.seats.get(message.seat)?.leave(message.why) ?? Effect.void
+        return peer.seats.get(message.seat)?.leave(message.cause ?? message.why) ?? Effect.void
       case "placed":
         return this.applicants.placed(peer, message)
       case "push":
@@ -143,6 +167,11 @@ export class RoomNode implements RoomCluster {
         return peer.places.get(message.seat)?.ask(message) ?? Effect.fail(notInRoom())
       case "state":
         return peer.places.get(message.seat)?.state(message)
+      case "invite": {
+        const target = this.byName.get(message.type)?.codec
+        if (target === undefined) return Effect.fail(unavailable("The member's node does not serve that type of room"))
+        return peer.places.get(message.seat)?.invite(target, message) ?? Effect.fail(notInRoom())
+      }
       case "closed":
         return peer.places.get(message.seat)?.closed(message.why)
     }

@@ -21,6 +21,11 @@ export interface RoomSearch {
   readonly newest?: boolean | undefined
 }
 
+export interface NamedRoom {
+  readonly id: string
+  readonly isNew: boolean
+}
+
 /** Where the rooms of one type are. Whatever holds a place for a seat calls its `placed` before it succeeds. */
 export interface Directory {
   /** Makes a room, with a place held for its founder, and gives its id. */
@@ -30,9 +35,11 @@ export interface Directory {
   reclaim(claim: SeatClaim, seat: SeatLink): Effect.Effect<void, JoinRefusal>
   /** The id of the open room with this key or code. It fails rather than miss one. */
   find(name: string): Effect.Effect<string | undefined, JoinRefusal>
+  /** Runs `create` unless a room has this name. It fails rather than let two rooms have one name. */
+  findOrCreate(name: string, create: Effect.Effect<string, JoinRefusal>): Effect.Effect<NamedRoom, JoinRefusal>
   /** Oldest first. */
   list(search: RoomSearch): Effect.Effect<RoomList>
-  /** Runs work while no other runs for the same key. */
+  /** Runs work while no other runs for the same key. A cluster in trouble runs it all the same. */
   exclusive<A, E>(key: string, work: Effect.Effect<A, E>): Effect.Effect<A, E>
   /** Waits until a match holds a place for the request's seat. */
   queue(request: MatchRequest): Effect.Effect<void, JoinRefusal>

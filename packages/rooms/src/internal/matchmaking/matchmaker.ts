@@ -71,9 +71,12 @@ export class LocalMatchmaker {
         ? Effect.flatMap(this.plan(request, name), (plan) => directory.create(plan, founder))
         : Effect.fail(roomError("NotFound", "There is no such room, and only the server creates them"))
     const unlessFound = (name: string, found: (id: string) => Effect.Effect<string, JoinRefusal>) =>
-      directory.exclusive(
-        name,
-        Effect.flatMap(directory.find(name), (id) => (id === undefined ? create(name) : found(id)))
+      Effect.flatMap(
+        directory.findOrCreate(
+          name,
+          Effect.suspend(() => create(name))
+        ),
+        ({ id, isNew }) => (isNew ? Effect.succeed(id) : found(id))
       )
     if (request.key !== undefined) {
       const hold = (id: string) =>

@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
-import type { Directory } from "./directory.ts"
+import type { Directory, JoinRefusal, NamedRoom } from "./directory.ts"
 import type { LocalRooms } from "./localRooms.ts"
 import { RatingQueue } from "./ratingQueue.ts"
 
@@ -14,6 +14,15 @@ export const inMemory = (local: LocalRooms): Directory => {
     reserve: (id, seat) => local.reserve(id, seat),
     reclaim: (claim, seat) => local.reclaim(claim, seat),
     find: (name) => Effect.sync(() => local.named.get(name)?.id),
+    findOrCreate: (name, create) =>
+      lock.withPermits(1)(
+        Effect.suspend((): Effect.Effect<NamedRoom, JoinRefusal> => {
+          const id = local.named.get(name)?.id
+          return id === undefined
+            ? Effect.map(create, (id) => ({ id, isNew: true }))
+            : Effect.succeed({ id, isNew: false })
+        })
+      ),
     list: (search) => Effect.sync(() => local.catalog.find(search).map((room) => room.listing)),
     exclusive: (_, work) => lock.withPermits(1)(work),
     queue: (request) => queue.wait(request)
