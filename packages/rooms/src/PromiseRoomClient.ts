@@ -4,15 +4,24 @@ import type { CallOptions } from "../../core/src/Session.ts"
 import type * as Route from "../../wire/src/Route.ts"
 import { promiseRooms } from "./internal/client/promiseRooms.ts"
 import type * as Room from "./Room.ts"
-import type { Closed } from "./RoomClient.ts"
+import type { Closed, Options, RejoinOptions } from "./RoomClient.ts"
 import type * as State from "./State.ts"
 
-/** A room that the client has joined. It lasts through a resume. Listeners are called in the order of arrival. */
+/**
+ * A room that the client has joined. It lasts through a resume, and through a lost session if its seat is held.
+ * Listeners are called in the order of arrival.
+ */
 export interface Joined<R extends Room.Any> {
   readonly id: string
   /** What the room knows this client as. */
   readonly memberId: string
   readonly settings: Room.Settings<R>
+  /** The key that the room is found by, if it has one. */
+  readonly key: string | undefined
+  /** The room's short code, if it has one. */
+  readonly code: string | undefined
+  /** Whether the client only watches. */
+  readonly spectator: boolean
   /** Calls the room's routes. Once it has closed they reject with `unavailable`. */
   readonly send: { readonly [Name in keyof R["server"]]: Caller<R["server"][Name]> }
   /** Listens to the room's pushes. While a route has no listener, its last 256 wait for the next. */
@@ -43,20 +52,30 @@ type Joining<R extends Room.Any, Request> = (
     : [request: Request, options?: Abortable & CallOptions]
 ) => Promise<Joined<R>>
 
-type Listings<R extends Room.Any> = ReadonlyArray<Room.Listing<Room.Settings<R>>>
+type Query<R extends Room.Any> = Room.Query<Room.Settings<R>, Room.Metadata<R>>
 
 /** Finds and joins rooms of one type, one at a time. A join that is aborted leaves no seat. */
 export interface PromiseRoomClient<R extends Room.Any> {
   readonly create: Joining<R, Room.Create<Room.Settings<R>, Room.Join<R>>>
   readonly joinById: Joining<R, Room.JoinById<Room.Join<R>>>
-  readonly joinOrCreate: Joining<R, Room.JoinOrCreate<Room.Settings<R>, Room.Join<R>>>
+  readonly joinByKey: Joining<R, Room.JoinByKey<Room.Settings<R>, Room.Join<R>>>
+  readonly joinByCode: Joining<R, Room.JoinByCode<Room.Join<R>>>
+  readonly joinOrCreate: Joining<R, Room.JoinOrCreate<Room.Settings<R>, Room.Join<R>, Room.Metadata<R>>>
+  readonly spectate: Joining<R, Room.Spectate<Room.Join<R>>>
   /** Waits for a match, by default for as long as the server lets it. */
   readonly queue: Joining<R, Room.Queue<Room.Settings<R>, Room.Join<R>>>
-  readonly list: (query?: Room.Query<Room.Settings<R>>, options?: Abortable) => Promise<Listings<R>>
+  /** Gives back the seat that this session, the stored ticket or the user has, or undefined if there is none. */
+  readonly rejoin: (options?: Abortable & RejoinOptions) => Promise<Joined<R> | undefined>
+  /** Takes up each seat that the server gives this client, and is told its room. */
+  readonly onSeated: Subscribe<Joined<R>>
+  readonly list: (query?: Query<R>, options?: Abortable) => Promise<Room.List<R>>
   /** The list, and the list again whenever it changes. It needs a native connection. */
-  readonly liveList: (query?: Room.Query<Room.Settings<R>>, options?: Abortable) => AsyncIterable<Listings<R>>
+  readonly liveList: (query?: Query<R>, options?: Abortable) => AsyncIterable<Room.List<R>>
 }
 
 /** Throws a ContractError unless the client's contract includes `room.contract`. */
-export const make = <R extends Room.Any>(client: { readonly connection: Connection }, room: R): PromiseRoomClient<R> =>
-  promiseRooms(client, room)
+export const make = <R extends Room.Any>(
+  client: { readonly connection: Connection },
+  room: R,
+  options?: Options
+): PromiseRoomClient<R> => promiseRooms(client, room, options)

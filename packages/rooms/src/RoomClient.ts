@@ -13,15 +13,45 @@ import type * as State from "./State.ts"
 /** Why a client is no longer in a room. `BadState` is state that does not fit the client's Schema. */
 export interface Closed {
   readonly reason: Room.Left["reason"] | "Left" | "Disconnected" | "BadState"
+  /** Another connection took the seat over, the server moved the client, or the seat was gone after a lost session. */
+  readonly cause?: NonNullable<Room.Left["cause"]> | "SeatGone"
   readonly message: string
 }
 
-/** A room that the client has joined. It lasts through a resume. Its Streams end when it closes. */
+/** Where the tickets of held seats are kept. `localStorage` fits, and so does a store that answers with Promises. */
+export interface TicketStore {
+  getItem(key: string): string | null | undefined | PromiseLike<string | null | undefined>
+  setItem(key: string, ticket: string): unknown
+  removeItem(key: string): unknown
+}
+
+/** The options of a room client of either kind. */
+export interface Options {
+  /** By default `sessionStorage` in a page, and the client's memory elsewhere. */
+  readonly tickets?: TicketStore | undefined
+}
+
+/** The options of a rejoin. */
+export interface RejoinOptions extends CallOptions {
+  /** Takes the ticket's seat even if another tab has it open. */
+  readonly takeOver?: boolean | undefined
+}
+
+/**
+ * A room that the client has joined. It lasts through a resume, and through a lost session if its seat is held.
+ * Its Streams end when it closes.
+ */
 export interface Joined<R extends Room.Any> {
   readonly id: string
   /** What the room knows this client as. */
   readonly memberId: string
   readonly settings: Room.Settings<R>
+  /** The key that the room is found by, if it has one. */
+  readonly key: string | undefined
+  /** The room's short code, if it has one. */
+  readonly code: string | undefined
+  /** Whether the client only watches. */
+  readonly spectator: boolean
   /** Calls the room's routes. Once it has closed they fail with `unavailable`. */
   readonly send: { readonly [Name in keyof R["server"]]: Caller<R["server"][Name]> }
   /** The room's pushes. While a route has no subscriber, its last 256 wait for the next. */
@@ -48,20 +78,32 @@ type Joining<R extends Room.Any, Request> = (
   ...args: {} extends Request ? [request?: Request, options?: CallOptions] : [request: Request, options?: CallOptions]
 ) => Effect.Effect<Joined<R>, Room.JoinError<R> | CallFailure, Scope.Scope>
 
-type Listings<R extends Room.Any> = ReadonlyArray<Room.Listing<Room.Settings<R>>>
+type Query<R extends Room.Any> = Room.Query<Room.Settings<R>, Room.Metadata<R>>
 
 /** Finds and joins rooms of one type, one at a time. A joined room is left when its scope closes. */
 export interface RoomClient<R extends Room.Any> {
   readonly create: Joining<R, Room.Create<Room.Settings<R>, Room.Join<R>>>
   readonly joinById: Joining<R, Room.JoinById<Room.Join<R>>>
-  readonly joinOrCreate: Joining<R, Room.JoinOrCreate<Room.Settings<R>, Room.Join<R>>>
+  readonly joinByKey: Joining<R, Room.JoinByKey<Room.Settings<R>, Room.Join<R>>>
+  readonly joinByCode: Joining<R, Room.JoinByCode<Room.Join<R>>>
+  readonly joinOrCreate: Joining<R, Room.JoinOrCreate<Room.Settings<R>, Room.Join<R>, Room.Metadata<R>>>
+  readonly spectate: Joining<R, Room.Spectate<Room.Join<R>>>
   /** Waits for a match, by default for as long as the server lets it. */
   readonly queue: Joining<R, Room.Queue<Room.Settings<R>, Room.Join<R>>>
-  readonly list: (query?: Room.Query<Room.Settings<R>>) => Effect.Effect<Listings<R>, CallFailure>
+  /** Gives back the seat that this session, the stored ticket or the user has, or undefined if there is none. */
+  readonly rejoin: (
+    options?: RejoinOptions
+  ) => Effect.Effect<Joined<R> | undefined, Room.RoomError | CallFailure, Scope.Scope>
+  /** Waits until the server gives this client a seat, and takes it up. */
+  readonly seated: Effect.Effect<Joined<R>, Room.RoomError | CallFailure, Scope.Scope>
+  readonly list: (query?: Query<R>) => Effect.Effect<Room.List<R>, CallFailure>
   /** The list, and the list again whenever it changes. It needs a native connection. */
-  readonly liveList: (query?: Room.Query<Room.Settings<R>>) => Stream.Stream<Listings<R>, CallFailure>
+  readonly liveList: (query?: Query<R>) => Stream.Stream<Room.List<R>, CallFailure>
 }
 
 /** Throws a ContractError unless the client's contract includes `room.contract`. */
-export const make = <R extends Room.Any>(client: { readonly connection: Client.Connection }, room: R): RoomClient<R> =>
-  effectRooms(client, room)
+export const make = <R extends Room.Any>(
+  client: { readonly connection: Client.Connection },
+  room: R,
+  options?: Options
+): RoomClient<R> => effectRooms(client, room, options)

@@ -4,7 +4,10 @@ import * as Stream from "effect/Stream"
 import { call, subscribe, Topic } from "../../../../client/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import type * as Room from "../../Room.ts"
-import { changesAt, eachWay, join, joinedMembers, type Seated, supervisorFor } from "./join.ts"
+import type { Options, RejoinOptions } from "../../RoomClient.ts"
+import { deskFor } from "./desk.ts"
+import { changesAt, eachWay, join, joinedMembers, type Seated } from "./join.ts"
+import { nextSeat, rejoin } from "./rejoin.ts"
 import { type ClientSeat, entryOf } from "./seat.ts"
 
 const statesOf = (seat: ClientSeat): Stream.Stream<unknown> =>
@@ -27,7 +30,7 @@ const joined = (seated: Seated) => {
   const leave = Effect.sync(() => seat.leave())
   return Effect.as(
     // The scope does not wait for the answer, which a cut connection could hold up for its whole grace time.
-    Effect.addFinalizer(() => leave),
+    Effect.addFinalizer(() => Effect.sync(() => seat.leaveWithScope())),
     {
       ...joinedMembers(
         seated,
@@ -38,19 +41,20 @@ const joined = (seated: Seated) => {
       changes,
       // It compares the states that its reader gets, so a slow reader gets fewer changes, and they still add up.
       watch: (pattern: string) => Stream.suspend(() => Stream.flattenIterable(Stream.map(changes, changesAt(pattern)))),
-      leave: Effect.andThen(leave, Deferred.await(seat.vacated)),
+      leave: Effect.andThen(leave, Deferred.await(seat.released)),
       closed: Deferred.await(seat.closed)
     }
   )
 }
 
 // The signature of RoomClient.make computes the type; `never` fits it.
-export const effectRooms = (client: { readonly connection: object }, room: Room.Any): never => {
-  const supervisor = supervisorFor(client, room)
+export const effectRooms = (client: { readonly connection: object }, room: Room.Any, given?: Options): never => {
+  const desk = deskFor(client, room, given)
+  const { supervisor } = desk
   return {
-    ...eachWay(
-      (way) => (request: unknown, options?: CallOptions) => join(supervisor, room, way, request, options, joined)
-    ),
+    ...eachWay((way) => (request: unknown, options?: CallOptions) => join(desk, way, request, options, joined)),
+    rejoin: (options?: RejoinOptions) => rejoin(desk, options, joined),
+    seated: nextSeat(desk, joined),
     list: (query: unknown = {}) => call(supervisor, entryOf(room, "list"), query),
     liveList: (query: unknown = {}) => subscribe(supervisor, entryOf(room, "liveList"), query)
   } as never

@@ -1,16 +1,17 @@
 import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import { type Supervisor, supervisorOf, type Topic } from "../../../../client/src/seams.ts"
-import { ContractError } from "../../../../core/src/Contract.ts"
+import type { Topic } from "../../../../client/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import { CallError, Timeout } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
 import { RoomError, roomError } from "../room/messages.ts"
+import { own as field } from "../state/plain.ts"
 import { changes } from "../state/watch.ts"
+import type { Desk } from "./desk.ts"
 import { ClientSeat, entryOf } from "./seat.ts"
 
-const ways = ["create", "joinById", "joinOrCreate", "queue"] as const
+const ways = ["create", "joinById", "joinByKey", "joinByCode", "joinOrCreate", "queue", "spectate"] as const
 
 export type Way = (typeof ways)[number]
 
@@ -19,16 +20,14 @@ export interface Seated {
   readonly answer: Room.Seat
 }
 
-/** Each client's latest seat in each type of room, whichever room client took it. */
-const seats = new WeakMap<Supervisor, Map<string, ClientSeat>>()
+/** Makes the room object of a seat. */
+export type Own<A, R> = (seated: Seated) => Effect.Effect<A, never, R>
 
-export const supervisorFor = (client: { readonly connection: object }, room: Room.Any): Supervisor => {
-  const supervisor = supervisorOf(client)
-  if (Object.keys(room.contract.client).some((name) => !Object.hasOwn(supervisor.contract.client, name))) {
-    throw new ContractError({ message: `The client's contract lacks the routes of the room "${room.name}"` })
-  }
-  return supervisor
-}
+/** Asks for the seat, with as many requests as it takes. */
+export type Ask = (
+  request: (payload: unknown) => Effect.Effect<unknown, unknown>,
+  holder: string
+) => Effect.Effect<unknown, unknown>
 
 export const eachWay = <A>(method: (way: Way) => A): Record<string, A> =>
   Object.fromEntries(ways.map((way) => [way, method(way)]))
@@ -42,6 +41,9 @@ export const joinedMembers = (
   id: answer.roomId,
   memberId: answer.memberId,
   settings: answer.settings,
+  key: answer.key,
+  code: answer.code,
+  spectator: answer.spectator === true,
   send: Object.fromEntries(Object.keys(seat.room.server).map((route) => [route, caller(route)])),
   on: Object.fromEntries(Array.from(seat.topics, ([route, topic]) => [route, subscription(topic)]))
 })
@@ -56,24 +58,35 @@ export const changesAt = (pattern: string): ((state: unknown) => ReadonlyArray<u
   }
 }
 
+export const routeIsTaken = (room: Room.Any, route: string): CallError =>
+  new CallError({
+    reason: "unavailable",
+    message: `The room "${room.name}" has a route "${route}" of its own, in place of the built-in one`
+  })
+
 // After these the server may have given a seat all the same.
 const isInDoubt = (cause: Cause.Cause<unknown>) => {
   const error = Cause.squash(cause)
-  return !Cause.hasFails(cause) || error instanceof Timeout || error instanceof CallError
+  return (
+    !Cause.hasFails(cause) ||
+    error instanceof Timeout ||
+    (error instanceof CallError && error.reason !== "unknown_route")
+  )
 }
 
-/** Takes a seat, waits for its first state, and hands it to `own`. If it fails or is interrupted, it leaves none. */
-export const join = <A, R>(
-  supervisor: Supervisor,
-  room: Room.Any,
-  way: Way,
-  payload: unknown,
+/**
+ * Takes a seat, waits for its first state, and hands it to `own`. A join that fails or is interrupted leaves no seat.
+ * A rejoin never gives one up, as the player had it before.
+ */
+export const enter = <A, R>(
+  { supervisor, room, tickets, latest }: Desk,
+  way: Way | "rejoin",
+  ask: Ask,
   options: CallOptions | undefined,
-  own: (seated: Seated) => Effect.Effect<A, never, R>
+  own: Own<A, R>
 ): Effect.Effect<A, unknown, R> => {
+  if (Object.hasOwn(room.server, way)) return Effect.fail(routeIsTaken(room, way))
   const entry = entryOf(room, way)
-  const held = seats.get(supervisor) ?? new Map<string, ClientSeat>()
-  seats.set(supervisor, held)
   const inTime = (done: Deferred.Deferred<void>) =>
     Deferred.isDoneUnsafe(done)
       ? Effect.void
@@ -87,16 +100,19 @@ export const join = <A, R>(
   return Effect.suspend(() => {
     let seat: ClientSeat | undefined
     const attempt: Effect.Effect<Seated, unknown> = supervisor.withSession((session) => {
-      const earlier = held.get(room.name)
+      const earlier = latest.seat
       if (earlier !== undefined && !Deferred.isDoneUnsafe(earlier.vacated)) {
         if (earlier.why === undefined) return Effect.fail(roomError("AlreadySeated"))
         return Effect.andThen(inTime(earlier.vacated), attempt)
       }
-      const taken = (seat = new ClientSeat(supervisor, session, room))
-      held.set(room.name, taken)
+      const taken = (seat = latest.seat = new ClientSeat(supervisor, session, room, tickets))
+      if (way === "rejoin") taken.takeUp()
       return Effect.gen(function* () {
-        const answer = (yield* session.endpoint.outbound.request(entry, payload ?? {}, timeout)) as Room.Seat
+        const request = (payload: unknown) => session.endpoint.outbound.request(entry, payload, timeout)
+        const answer = (yield* ask(request, taken.holder)) as Room.Seat
+        taken.catchUp()
         yield* inTime(taken.ready)
+        taken.entered(Object.hasOwn(room.server, "rejoin") ? undefined : answer.ticket)
         const { why } = taken
         if (why === undefined || taken.state !== undefined) return { seat: taken, answer }
         if (why.reason === "BadState") return yield* new CallError({ reason: "bad_payload", message: why.message })
@@ -104,7 +120,27 @@ export const join = <A, R>(
       })
     })
     return Effect.onError(Effect.flatMap(attempt, own), (cause) =>
-      Effect.sync(() => (isInDoubt(cause) ? seat?.leave() : seat?.end({ reason: "Left", message: "The join failed" })))
+      Effect.sync(() =>
+        way !== "rejoin" && isInDoubt(cause)
+          ? seat?.leave()
+          : seat?.end({ reason: "Disconnected", message: "The join failed" })
+      )
     )
   })
+}
+
+export const join = <A, R>(
+  desk: Desk,
+  way: Way,
+  payload: unknown,
+  options: CallOptions | undefined,
+  own: Own<A, R>
+): Effect.Effect<A, unknown, R> => {
+  const wantsCode = way === "create" && field(payload, "code") === true
+  // An older server passes over the field that it does not know, and makes a public room.
+  const hasCode = (answer: unknown) =>
+    wantsCode && field(answer, "code") === undefined
+      ? Effect.fail(new CallError({ reason: "unavailable", message: "This server gives rooms no codes" }))
+      : Effect.succeed(answer)
+  return enter(desk, way, (request) => Effect.flatMap(request(payload ?? {}), hasCode), options, own)
 }

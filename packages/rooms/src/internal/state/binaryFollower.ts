@@ -5,6 +5,7 @@ import { type SlotKey, type Plain, put, shallowCopy } from "./plain.ts"
 import { type ContainerPlan, type FieldPlan, maxDepth, type ReadPlan, planOf } from "./plan.ts"
 import { Reader } from "./reader.ts"
 import type { ContainerShape } from "./shape.ts"
+import { shareEqualParts } from "./sharing.ts"
 
 interface Part {
   readonly id: number
@@ -33,10 +34,11 @@ export class BinaryFollower implements Follower {
     const reader = new Reader(bytes)
     const head = reader.byte()
     const isSnapshot = head >= snapshotBit
-    const apply = () => {
+    const apply = (previous: unknown) => {
       this.turn++
       if (isSnapshot) this.readSnapshot(reader)
       while (!reader.isDone) this.readDelta(reader)
+      if (isSnapshot && previous !== undefined) this.repoint(this.root!, shareEqualParts(previous, this.root!.value))
       return this.root!.value
     }
     return { seq: head & ~snapshotBit, isSnapshot, apply }
@@ -48,6 +50,14 @@ export class BinaryFollower implements Follower {
     const plan = planOf(MessagePack.decode(reader.sized(), maxDepth) as Layout, this.shape, "state")
     this.parts.clear()
     this.root = this.readPart(reader, plan as ContainerPlan, undefined, 0)
+  }
+
+  /** Later patches must start from the parts that the user was given. */
+  private repoint(part: Part, value: unknown): void {
+    part.value = value as Plain
+    const visit = (child: Part) => child.parent === part && this.repoint(child, part.value[child.key])
+    part.children?.forEach(visit)
+    part.items?.forEach(visit)
   }
 
   private readPart(reader: Reader, plan: ContainerPlan, parent: Part | undefined, key: SlotKey): Part {

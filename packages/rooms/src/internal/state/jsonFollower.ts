@@ -4,6 +4,7 @@ import type { Follower } from "./format.ts"
 import { List } from "./list.ts"
 import { isObject, own, type Plain, put, shallowCopy } from "./plain.ts"
 import { type ContainerShape, isLeaf, mayBeAbsent, type StateShape } from "./shape.ts"
+import { shareEqualParts } from "./sharing.ts"
 
 const bad = (expected: string): never => {
   throw new SyntaxError(`Expected ${expected} in the state message`)
@@ -79,7 +80,8 @@ export class JsonFollower implements Follower {
     const message: unknown = JSON.parse(decodeText(bytes))
     const [seq, snapshot, patch] = ["seq", "snapshot", "patch"].map((key) => own(message, key))
     if (typeof seq !== "number") return bad("a seq")
-    if (snapshot !== undefined) return { seq, isSnapshot: true, apply: () => decode(this.shape, snapshot) }
+    if (snapshot !== undefined)
+      return { seq, isSnapshot: true, apply: (state) => shareEqualParts(state, decode(this.shape, snapshot)) }
     if (!Array.isArray(patch)) return bad("a snapshot or a patch")
     return { seq, isSnapshot: false, apply: (state) => this.patch(state, patch) }
   }

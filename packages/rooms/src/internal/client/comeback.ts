@@ -1,0 +1,34 @@
+import * as Effect from "effect/Effect"
+import { CallError, Timeout } from "../../../../wire/src/Errors.ts"
+import type { Closed } from "../../RoomClient.ts"
+import { RoomError } from "../room/messages.ts"
+
+const pauses = [250, 500, 1000, 2000, 4000]
+
+const passing = new Set(["rate_limited", "overloaded", "unavailable", "internal", "Closed", "Cancelled"])
+
+const mayPass = (error: unknown) =>
+  error instanceof Timeout || ((error instanceof CallError || error instanceof RoomError) && passing.has(error.reason))
+
+const closedBy = (error: unknown): Closed => {
+  const reason = error instanceof RoomError ? error.reason : undefined
+  if (reason === "AlreadySeated") {
+    return { reason: "Kicked", cause: "Displaced", message: "Another connection has taken this seat over" }
+  }
+  if (reason === "NotFound") {
+    return {
+      reason: "Disconnected",
+      cause: "SeatGone",
+      message: "The session was lost, and the seat is no longer held"
+    }
+  }
+  return { reason: "Disconnected", message: `The session was lost, and the seat could not be had back: ${error}` }
+}
+
+/** Asks for a seat back after a lost session, again while the trouble may pass. Gives why the room must close, if so. */
+export const comeback = (rejoin: Effect.Effect<unknown, unknown>, tries = 0): Effect.Effect<Closed | undefined> =>
+  Effect.catch(Effect.as(rejoin, undefined), (error) =>
+    mayPass(error) && tries < pauses.length
+      ? Effect.delay(comeback(rejoin, tries + 1), pauses[tries]!)
+      : Effect.succeed(closedBy(error))
+  )

@@ -1,0 +1,33 @@
+import { type Supervisor, supervisorOf } from "../../../../client/src/seams.ts"
+import { ContractError } from "../../../../core/src/Contract.ts"
+import type * as Room from "../../Room.ts"
+import type { Options } from "../../RoomClient.ts"
+import type { ClientSeat } from "./seat.ts"
+import { TicketKeeper } from "./ticketKeeper.ts"
+
+interface Latest {
+  seat?: ClientSeat
+  ticket?: string | undefined
+}
+
+/** What a room client works with. */
+export interface Desk {
+  readonly supervisor: Supervisor
+  readonly room: Room.Any
+  readonly tickets: TicketKeeper
+  /** The client's latest in this type of room, whichever room client took it. */
+  readonly latest: Latest
+}
+
+const latestOf = new WeakMap<Supervisor, Map<string, Latest>>()
+
+export const deskFor = (client: { readonly connection: object }, room: Room.Any, options?: Options): Desk => {
+  const supervisor = supervisorOf(client)
+  if (Object.keys(room.contract.client).some((name) => !Object.hasOwn(supervisor.contract.client, name))) {
+    throw new ContractError({ message: `The client's contract lacks the routes of the room "${room.name}"` })
+  }
+  const byType = latestOf.get(supervisor) ?? new Map<string, Latest>()
+  const latest = byType.get(room.name) ?? {}
+  latestOf.set(supervisor, byType.set(room.name, latest))
+  return { supervisor, room, latest, tickets: new TicketKeeper(supervisor, room.name, options?.tickets, latest) }
+}
