@@ -3,6 +3,7 @@ import { Clock, Context, Effect, Fiber, Layer, Schedule } from "effect"
 import { CallError, Groups, Lifecycle, Session, Sessions } from "fiberwire"
 import { Room, RoomServer } from "fiberwire/rooms"
 import { Reference } from "./contract.ts"
+import { Basics, Tally } from "./routes.ts"
 
 const encoder = new TextEncoder()
 const decoder = new TextDecoder()
@@ -15,14 +16,29 @@ class Database extends Context.Service<Database, { readonly read: Effect.Effect<
   static readonly layer = Layer.succeed(Database, { read: Effect.succeed("db_data") })
 }
 
-type Client = Session.Session<typeof Reference>
+type Client = Session.Session<typeof Basics>
 
-const openEveryone = Groups.make(Reference, "everyone")
+const openEveryone = Groups.make(Basics, "everyone")
 
 // Its routes are no part of the service's contract, so a seated client is sent nothing.
 // A table has no game to finish, so a node that shuts down does not wait for it.
 const Table = Room.make("table", { capacity: 4 })
 const TableLive = RoomServer.layer(Table, { maxRooms: 65_536, drainTimeout: 0 }, () => Effect.succeed({}))
+
+const TallyLive = RoomServer.layer(
+  Tally,
+  { state: () => ({ total: 0 }), holdSeats: "60 seconds", maxRooms: 65_536 },
+  ({ state }) =>
+    Effect.succeed({
+      handlers: {
+        // A total that fails the state's Schema would crash the room for everyone in it.
+        add: (amount) =>
+          Number.isSafeInteger(state.total + amount)
+            ? Effect.succeed((state.total += amount))
+            : Effect.fail(new CallError({ reason: "bad_payload", message: "The total would be out of range" }))
+      }
+    })
+)
 
 const sleep = (data: Uint8Array) => {
   const millis = text(data).trim()
@@ -52,12 +68,14 @@ const askAndTell = (session: Client) =>
     Effect.flatMap(session.push.answered)
   )
 
-const Handlers = Reference.toLayer(
+const Handlers = Basics.toLayer(
   Effect.gen(function* () {
     const database = yield* Database
     const sessions = yield* Sessions.make(Reference)
     const everyone = yield* openEveryone
     const tables = yield* RoomServer.matchmaker(Table)
+    const tallies = yield* RoomServer.matchmaker(Tally)
+    const roomCount = Effect.zipWith(tables.count, tallies.count, (a, b) => a + b)
     return {
       echo: (data) => Effect.succeed(data),
       db: () => Effect.map(database.read, bytes),
@@ -67,7 +85,7 @@ const Handlers = Reference.toLayer(
       },
       sleep,
       status: () =>
-        Effect.zipWith(sessions.count, tables.count, (connections, rooms) =>
+        Effect.zipWith(sessions.count, roomCount, (connections, rooms) =>
           bytes(JSON.stringify({ pid: process.pid, connections, rooms, memory: process.memoryUsage() }))
         ),
       seat: (_, session) =>
@@ -85,9 +103,12 @@ const Handlers = Reference.toLayer(
 )
 
 const Hooks = Lifecycle.layer(
-  Reference,
+  Basics,
   Effect.map(openEveryone, (everyone) => ({ onReady: (session: Client) => everyone.join(session) }))
 )
 
 /** The handlers and hooks of the reference service. */
-export const ReferenceLive = Layer.merge(Handlers, Hooks).pipe(Layer.provide([Database.layer, TableLive]))
+export const ReferenceLive = Layer.merge(Handlers, Hooks).pipe(
+  Layer.provide([Database.layer, TableLive]),
+  Layer.provideMerge(TallyLive)
+)
