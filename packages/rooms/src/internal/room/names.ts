@@ -14,8 +14,9 @@ export const newCode = (): string => {
   return `code:${Array.from(picks, (pick) => letters[pick % letters.length]).join("")}`
 }
 
+// Half a surrogate pair would not reach another node as it is.
 export const nameOfKey = (key: string): string | RoomError =>
-  key === "" || key.length > maxKeyLength
+  key === "" || key.length > maxKeyLength || /\p{Surrogate}/u.test(key)
     ? roomError("NotFound", `A key has 1 to ${maxKeyLength} characters`)
     : `key:${key}`
 
