@@ -232,15 +232,23 @@ const pretendPage = () => {
 
 test("a copy of a tab leaves the seat to the one that is alive, unless it takes over", function* () {
   const { items } = pretendPage()
-  const before = yield* visit()
-  const reloaded = yield* (yield* connect()).matches.rejoin()
+  const before = yield* visit({ token: "ada" })
+  const reloaded = yield* (yield* connect({ token: "ada" })).matches.rejoin()
   expect(reloaded.memberId).toBe(before.memberId)
-  const { matches } = yield* connect({ tickets: makeStore(new Map(items)) })
+  const { matches } = yield* connect({ token: "ada", tickets: makeStore(new Map(items)) })
   const rejoining = yield* fork(matches.rejoin())
   yield* pass(1100)
   expect([yield* Fiber.join(rejoining), yield* isOpen(reloaded)]).toEqual([undefined, true])
   expect((yield* matches.rejoin({ takeOver: true })).memberId).toBe(before.memberId)
   expect((yield* reloaded.closed).cause).toBe("Displaced")
+})
+
+test("a user finds the seat from another device, whose own ticket is spent", function* () {
+  const before = yield* visit({ token: "ada" })
+  const tickets = makeStore(new Map([["fiberwire.ticket.v1:match", "spent"]]))
+  expect(yield* (yield* connect({ token: "bob" })).matches.rejoin()).toBeUndefined()
+  expect((yield* (yield* connect({ token: "ada", tickets })).matches.rejoin()).memberId).toBe(before.memberId)
+  expect([...tickets.items.values()]).toEqual([expect.stringContaining(before.id)])
 })
 
 test("waiting for a seat outlasts a session, and fails when the client closes", function* () {

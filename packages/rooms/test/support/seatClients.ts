@@ -2,7 +2,7 @@
 import { it } from "@effect/vitest"
 import { Effect, Layer, Schedule, Schema } from "effect"
 import { TestClock } from "effect/testing"
-import { Contract, Pulse, Route } from "fiberwire"
+import { Authenticator, Contract, Pulse, Route } from "fiberwire"
 import { Room, RoomClient, RoomServer } from "fiberwire/rooms"
 import { TestNetwork } from "fiberwire/testing"
 import { captureLogs, note, withServer } from "../../../project/support/harness.ts"
@@ -50,10 +50,13 @@ export const makeGame = () => {
   return { world, layer: own.pipe(Layer.provideMerge([matches, lobbies]), Layer.provideMerge(world.logs.layer)) }
 }
 
+// A client's token is its user's id.
+const users = Authenticator.layer(Game, (userId) => Effect.succeed({ principal: undefined, userId }))
+
 export const test = (name, body) =>
   it.effect(name, () => {
     const { world, layer } = makeGame()
-    return withServer(Game, Pulse.layer({ limit: 1e6 }), () => body(world)).pipe(Effect.provide(layer))
+    return withServer(Game, [Pulse.layer({ limit: 1e6 }), users], () => body(world)).pipe(Effect.provide(layer))
   })
 
 export const pass = Effect.fnUntraced(function* (millis = 200, step = 50) {
