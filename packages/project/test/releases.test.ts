@@ -100,3 +100,16 @@ describe.each([
     })
   })
 })
+
+it.skipIf(natsServer === undefined)("holds seats and keys beside a node that knows neither", { timeout }, async () => {
+  const { url } = await startNats()
+  const nodes = await Promise.all([serve("current", "front", url), serve("released", "front", url)])
+  expect(await visit("current", nodes, "seats", "native", nodes[0].tcp, nodes[1].tcp)).toEqual({
+    oldRoom: [true, true, false],
+    unknown: ["NotFound", "NotFound", "NotFound", "NotFound"],
+    kickedOut: true,
+    exact: true,
+    keys: ["a", "b", "c"],
+    oldSession: [true, "Kicked"]
+  })
+})

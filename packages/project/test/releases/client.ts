@@ -119,6 +119,44 @@ const scenarios = {
     yield* saw("kicked", kick(client, bob))
     yield* saw("resume", resume(ada, otherUrl))
     yield* saw("owner", client.who())
+  },
+
+  // Only today's code runs this one. The node at `url` is today's, and the other is the release's.
+  *seats() {
+    const join = { name: "any" }
+    const on = (to, user) => Effect.map(connect(user, to), ({ client }) => client)
+    const reasonOf = (call) => Effect.map(Effect.flip(call), ({ reason }) => reason)
+    const [ada, bob, eve, cat] = yield* Effect.all([
+      on(url, "ada"),
+      on(otherUrl, "bob"),
+      on(url, "eve"),
+      on(otherUrl, "cat")
+    ])
+    const { roomId: id } = yield* bob["table.create"]({ settings: { mode: "duo", party: "x" }, join })
+    const members = (count) => until(eve["table.list"]({}), ([room]) => room?.members === count)
+    yield* members(1)
+    const seat = yield* ada["table.joinOrCreate"]({ filter: { mode: "duo" }, join })
+    const { sessionId } = yield* ada.connection.state
+    yield* saw("oldRoom", Effect.succeed([seat.roomId === id, seat.memberId === sessionId, "ticket" in seat]))
+    const unknown = [
+      eve["table.spectate"]({ id, join }),
+      eve["table.rejoin"]({ ticket: `${id}.00` }),
+      eve["table.rejoin"]({}),
+      eve["table.joinByCode"]({ code: "BBBBBB", join })
+    ]
+    yield* saw("unknown", Effect.forEach(unknown, reasonOf))
+    yield* saw("kickedOut", Effect.as(Effect.andThen(eve.kick("ada"), members(1)), true))
+    const exact = yield* eve["table.joinOrCreate"]({ settings: { mode: "duo" }, join })
+    yield* saw("exact", Effect.succeed(exact.roomId !== id))
+    // By the last of these, the release's node has the fewest rooms.
+    const keyed = yield* Effect.forEach(["a", "b", "c"], (key) =>
+      Effect.flatMap(on(url, key), (client) => client["table.joinByKey"]({ key, join }))
+    )
+    yield* saw("keys", Effect.succeed(keyed.map(({ key }) => key)))
+    const before = yield* cat["table.joinById"]({ id: keyed[0].roomId, join })
+    const after = yield* (yield* on(url, "cat"))["table.rejoin"]({})
+    const [left] = yield* first(cat.on["table.left"])
+    yield* saw("oldSession", Effect.succeed([after.memberId === before.memberId, left.reason]))
   }
 }
 

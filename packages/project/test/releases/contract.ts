@@ -10,6 +10,7 @@ const Parcel = Schema.Struct({ name: text, sizes: Schema.Array(Schema.Number), n
 
 export const Table = Room.make("table", {
   state: Schema.Struct({ host: text, total: Schema.Int, log: Schema.Array(text), seats: Schema.Record(text, text) }),
+  settings: Schema.Struct({ mode: Schema.optionalKey(text), party: Schema.optionalKey(text) }),
   join: Schema.Struct({ name: text }),
   server: { add: Route.request({ payload: Schema.Int, success: Schema.Int }) },
   client: { added: Route.command({ payload: Schema.Int }) },

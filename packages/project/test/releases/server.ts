@@ -9,7 +9,10 @@ import { Alone, Game, Lobby, Shop, Sorry, Table, Wallet } from "./contract.ts"
 const [release, role, url] = process.argv.slice(2)
 const Calls = Session.key(() => 0)
 
-const TableLive = RoomServer.layer(Table, { state: () => ({ host: release, total: 0, log: [], seats: {} }) }, (room) =>
+const state = () => ({ host: release, total: 0, log: [], seats: {} })
+const added = release === "current" && role === "front" ? { holdSeats: 60_000, spectators: { max: 1 } } : {}
+
+const TableLive = RoomServer.layer(Table, { state, ...added }, (room) =>
   Effect.succeed({
     onJoin: (member) => Effect.sync(() => (room.state.seats[member.id] = member.join.name)),
     onLeave: (member) => Effect.sync(() => delete room.state.seats[member.id]),
