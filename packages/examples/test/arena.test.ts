@@ -141,6 +141,19 @@ test("a cut keeps the player, its score and its moves", function* () {
   expect(yield* ada.score).toBeGreaterThanOrEqual(score)
 })
 
+test("a player who does not come back is shown as away, and then goes", function* () {
+  const [ada, bob] = [yield* join("ada"), yield* join("bob")]
+  const seen = Effect.map(bob.room.state, ({ players }) => players[ada.id])
+  yield* ada.link.setOffline(true)
+  yield* ada.link.cut
+  yield* steps(2)
+  expect(yield* seen).toMatchObject({ away: true })
+  for (let second = 0; second < 120 && (yield* seen); second++) {
+    yield* Effect.andThen(TestClock.adjust("1 second"), TestNetwork.settle)
+  }
+  expect(yield* seen).toBeUndefined()
+})
+
 test("on a slow link the page moves at once, and is never corrected", function* () {
   const ada = yield* join("ada")
   yield* ada.link.delay("100 millis")

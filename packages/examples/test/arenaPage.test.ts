@@ -4,8 +4,8 @@ import { describe, expect, it, onTestFinished } from "vitest"
 import { launchBrowser, noBrowser } from "./support/browser.ts"
 import { startSource } from "../../project/support/programs.ts"
 
-const startSite = async (PORT = "0") => {
-  const server = startSource("packages/examples/src/main.ts", [], { PORT, TCP_PORT: "0" })
+const startSite = async (PORT = "0", env = {}) => {
+  const server = startSource("packages/examples/src/main.ts", [], { PORT, TCP_PORT: "0", ...env })
   const [, url, port] = await server.printed(/The chat +(http:\S+:(\d+)\/)/)
   return { ...server, url, port }
 }
@@ -39,6 +39,8 @@ const eventually = (read) => expect.poll(read, { timeout: 20_000 })
 const text = (page, selector) => page.locator(selector).textContent()
 const position = async (page) => (await text(page, "#position")).split(", ").map(Number)
 const people = async (page) => (await page.locator("#scores li:not(.bot) .name").allTextContents()).toSorted()
+const away = (page) => page.locator("#scores .away .name").allTextContents()
+const playerOf = (page) => page.locator("#scores .own").getAttribute("data-id")
 
 const play = async (browser, url, name) => {
   const page = await browser.context.newPage()
@@ -99,7 +101,7 @@ describe.skipIf(noBrowser)("in Chromium", { timeout: 90_000 }, () => {
     const byPointer = [() => bob.mouse.down(), () => bob.mouse.up()]
     await seenToMove(bob, "<i>bob</i>", ada, 1, ...byPointer)
 
-    const player = () => ada.locator("#scores .own").getAttribute("data-id")
+    const player = () => playerOf(ada)
     const score = async () => Number(await text(ada, "#scores .own .score"))
     const before = { player: await player(), score: await score(), x: await drawnX(ada, "ada") }
     proxy.cut()
@@ -113,13 +115,62 @@ describe.skipIf(noBrowser)("in Chromium", { timeout: 90_000 }, () => {
     expect(await people(bob)).toEqual(["<i>bob</i>", "ada"])
 
     await ada.close()
-    await eventually(() => people(bob)).toEqual(["<i>bob</i>"])
+    await eventually(() => away(bob)).toEqual(["ada"])
+  })
+
+  it("a reload keeps the player and its place, and a copy of the tab leaves them alone", async () => {
+    const [site, browser] = await Promise.all([startSite(), launchBrowser()])
+    const ada = await play(browser, site.url, "ada")
+    const bob = await play(browser, site.url, "bob")
+    await seenToMove(ada, "ada", bob, 1, ...byKey(ada, "ArrowRight"))
+    const before = { player: await playerOf(ada), position: await position(ada) }
+
+    await ada.reload()
+    await eventually(() => playerOf(ada)).toBe(before.player)
+    await eventually(() => position(ada)).toEqual(before.position)
+    expect(await ada.locator("#join").isHidden()).toBe(true)
+    await eventually(() => away(bob)).toEqual([])
+    expect(await people(bob)).toEqual(["ada", "bob"])
+
+    // A window that a page opens starts with a copy of its sessionStorage, as a duplicated tab does.
+    const [copy] = await Promise.all([ada.waitForEvent("popup"), ada.evaluate(() => void window.open(location.href))])
+    await copy.getByLabel("Your name").waitFor()
+    const stored = (page) => page.evaluate(() => Object.values(sessionStorage))
+    expect(await stored(ada)).toHaveLength(1)
+    expect(await stored(copy)).toEqual(await stored(ada))
+    await seenToMove(ada, "ada", bob, -1, ...byKey(ada, "ArrowLeft"))
+    expect([await playerOf(ada), await text(ada, "#problem")]).toEqual([before.player, ""])
+
+    await copy.getByLabel("Your name").fill("eve")
+    await copy.keyboard.press("Enter")
+    await eventually(() => people(bob)).toEqual(["ada", "bob", "eve"])
+    expect(await away(bob)).toEqual([])
+  })
+
+  it("a lost session keeps the player, who moves on although its last moves never arrived", async () => {
+    const [site, browser] = await Promise.all([startSite("0", { RESUME_GRACE: "1" }), launchBrowser()])
+    const proxy = await startProxy(site.port)
+    const ada = await play(browser, proxy.url, "ada")
+    const bob = await play(browser, site.url, "bob")
+    const [player, [start]] = [await playerOf(ada), await position(ada)]
+    await eventually(() => text(ada, "#down")).toMatch(/^[1-9]/)
+    proxy.cut()
+    await ada.keyboard.down("ArrowRight")
+    await eventually(() => away(bob)).toEqual(["ada"])
+    // A whole second with no traffic is more steps than the prediction has room for.
+    await eventually(() => text(ada, "#down")).toBe("0")
+    await ada.keyboard.up("ArrowRight")
+    proxy.mend()
+    await eventually(() => away(bob)).toEqual([])
+    await eventually(async () => (await position(ada))[0]).toBe(start)
+    await seenToMove(ada, "ada", bob, -1, ...byKey(ada, "ArrowLeft"))
+    expect(await playerOf(ada)).toBe(player)
   })
 
   it("a page joins again once a restarted server is back", async () => {
     const [site, browser] = await Promise.all([startSite(), launchBrowser()])
     const page = await play(browser, site.url, "ada")
-    const player = () => page.locator("#scores .own").getAttribute("data-id")
+    const player = () => playerOf(page)
     const before = await player()
     await site.stop()
     await eventually(() => text(page, "#status")).toBe("Reconnecting")

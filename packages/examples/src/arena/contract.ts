@@ -6,7 +6,13 @@ import { Name } from "../chat/contract.ts"
 
 const position = { x: State.Float32, y: State.Float32 }
 
-const Player = Schema.Struct({ name: Schema.String, hue: Schema.Int, score: Schema.Int, bot: Schema.Boolean })
+const Player = Schema.Struct({
+  name: Schema.String,
+  hue: Schema.Int,
+  score: Schema.Int,
+  bot: Schema.Boolean,
+  away: Schema.Boolean
+})
 
 const Gem = Schema.Struct({ ...position, worth: Schema.Int })
 

@@ -31,9 +31,16 @@ const client = await PromiseClient.connect(Arena.contract, {
 const arena = PromiseRoomClient.make(client, Arena)
 const clock = ServerClock.start(client)
 
-/** Plays in a room until it closes, and says why it did. A cut connection does not close it. */
-const play = async (room: PromiseRoomClient.Joined<typeof Arena>) => {
-  const motion = Motion.make(room.memberId, room.state)
+type Joined = PromiseRoomClient.Joined<typeof Arena>
+
+/** Plays in a room until it closes, and says why it did. It stays open for as long as the seat is held. */
+const play = async (room: Joined) => {
+  let motion = Motion.make(room.memberId, room.state)
+  // Moves that were lost with a session are never confirmed, and the prediction would wait for them for ever.
+  const forgetMoves = () => void (motion = Motion.make(room.memberId, room.state))
+  const stopWatching = client.connection.onChange((state) => {
+    if (state._tag === "Connected" && !state.resumed) forgetMoves()
+  })
   let players: ArenaState["players"] | undefined
   room.on.collected(renderer.burst)
   room.onChange((state) => {
@@ -49,8 +56,7 @@ const play = async (room: PromiseRoomClient.Joined<typeof Arena>) => {
     stepped = Math.max(stepped, now - 4 * stepMillis)
     while (stepped + stepMillis <= now) {
       const move = motion.step((stepped += stepMillis), direction())
-      // A move fails only if the room has closed, and `closed` tells of that.
-      if (move !== undefined) room.send.move(move).catch(() => {})
+      if (move !== undefined) room.send.move(move).catch(forgetMoves)
     }
     // The newest state is half a round trip old when it arrives.
     const scene = motion.scene(now, clock.now() - (clock.roundTrip ?? 0) / 2)
@@ -58,7 +64,10 @@ const play = async (room: PromiseRoomClient.Joined<typeof Arena>) => {
     show("position", `${Math.round(scene.self.x)}, ${Math.round(scene.self.y)}`)
     show("nearby", `${scene.others.length} nearby`)
   })
-  return room.closed.finally(() => cancelAnimationFrame(frame))
+  return room.closed.finally(() => {
+    cancelAnimationFrame(frame)
+    stopWatching()
+  })
 }
 
 const connected = () =>
@@ -67,21 +76,29 @@ const connected = () =>
     const stop = client.connection.onChange(({ _tag }) => _tag === "Connected" && resolve(stop()))
   })
 
-/** A lost session loses its seat, so join again in the next one. */
-const keepPlaying = async (name: string) => {
-  for (;;) {
-    await connected()
-    const { reason, message } = await play(await arena.joinOrCreate({ join: { name } }))
-    if (reason !== "Disconnected" && reason !== "Closed") return show("problem", message)
-  }
+const join = (name: string) => arena.joinOrCreate({ join: { name } })
+
+/** Starts afresh if the seat or the server has gone. A tab whose seat another has taken stops, or they would fight. */
+const keepPlaying = async (room: Joined): Promise<void> => {
+  const { name } = room.state.players[room.memberId]!
+  const { reason, message } = await play(room)
+  if (reason !== "Disconnected" && reason !== "Closed") return show("problem", message)
+  await connected()
+  return keepPlaying(await join(name))
 }
+
+const start = (joining: Promise<Joined | undefined>) =>
+  void joining
+    .then((room) => room && keepPlaying(room))
+    .catch(showProblem)
+    .finally(askForName)
 
 find("join").addEventListener("submit", (event) => {
   event.preventDefault()
   find("join").hidden = true
   nameInput.blur()
   show("problem", "")
-  void keepPlaying(nameInput.value.trim()).catch(showProblem).finally(askForName)
+  start(connected().then(() => join(nameInput.value.trim())))
 })
 
 let last = { ...client.connection.traffic, at: performance.now() }
@@ -96,4 +113,5 @@ setInterval(() => {
 
 client.connection.onChange(showState)
 showState(client.connection.state)
-askForName()
+// After a reload this gives the player back. Otherwise it finds no seat, and the page asks for a name.
+start(arena.rejoin())

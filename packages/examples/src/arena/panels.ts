@@ -18,8 +18,9 @@ export const showScores = (players: ArenaState["players"], self: string) => {
   const rows = Object.entries(players)
     .sort(([, a], [, b]) => b.score - a.score)
     .filter(([, { bot }], rank) => rank < leaders || !bot)
-    .map(([id, { name, hue, score, bot }]) => {
+    .map(([id, { name, hue, score, bot, away }]) => {
       const row = element("li", id === self ? "own" : bot ? "bot" : "person")
+      row.classList.toggle("away", away)
       row.dataset.id = id
       row.style.setProperty("--hue", `${hue}`)
       row.append(element("span", "name", name), element("span", "score", `${score}`))

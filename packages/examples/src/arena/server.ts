@@ -15,7 +15,12 @@ const somewhere = Effect.fnUntraced(function* (share: number) {
 
 export const ArenaLive = RoomServer.layer(
   Arena,
-  { state: () => ({ time: 0, players: {}, bodies: {}, gems: {} }), patchInterval: stepMillis, maxRooms: 50 },
+  {
+    state: () => ({ time: 0, players: {}, bodies: {}, gems: {} }),
+    patchInterval: stepMillis,
+    maxRooms: 50,
+    holdSeats: "30 seconds"
+  },
 
   // This runs once for each room. A room does one thing at a time, so nothing below needs a lock.
   Effect.fnUntraced(function* (room) {
@@ -36,7 +41,7 @@ export const ArenaLive = RoomServer.layer(
 
     const addPlayer = (id: string, name: string, { x, y }: Point) => {
       // Steps of the golden angle keep the colours apart.
-      players[id] = { name, hue: (arrivals++ * 137) % 360, score: 0, bot: !room.members.has(id) }
+      players[id] = { name, hue: (arrivals++ * 137) % 360, score: 0, bot: !room.members.has(id), away: false }
       bodies[id] = { x, y, lastMove: 0 }
       grid.add(id, x, y)
     }
@@ -88,13 +93,15 @@ export const ArenaLive = RoomServer.layer(
       })
     )
 
-    // 5. Members. A cut connection needs no code: the seat is kept, and `onLeave` runs only if nobody comes back.
+    // 5. Members. The seat is kept through a cut or a reload, and `onLeave` runs only if nobody comes back.
     // When the last member leaves, the room ends, and its loop with it.
     return {
       onJoin: Effect.fnUntraced(function* ({ id }, { name }) {
         waitingMoves.set(id, [])
         addPlayer(id, name, yield* somewhere(0.1))
       }),
+      onCut: ({ id }) => Effect.sync(() => (players[id]!.away = true)),
+      onResume: ({ id }) => Effect.sync(() => (players[id]!.away = false)),
       onLeave: ({ id }) =>
         Effect.sync(() => {
           grid.remove(id)
