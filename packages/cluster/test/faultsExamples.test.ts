@@ -21,7 +21,7 @@ const startWithClient = Effect.fnUntraced(function* (natsUrl) {
 })
 
 describe.skipIf(natsServer === undefined)("npm start on NATS", { timeout: 90_000 }, () => {
-  it.live("has one chat and one arena on two nodes, and drops a killed node's people from both", () =>
+  it.live("has one chat and one arena on two nodes, and shows in both that a killed node's people have gone", () =>
     Effect.gen(function* () {
       const { url } = yield* Effect.promise(() => startNats())
       const [a, b] = yield* Effect.all([startWithClient(url), startWithClient(url)], { concurrency: 2 })
@@ -44,7 +44,7 @@ describe.skipIf(natsServer === undefined)("npm start on NATS", { timeout: 90_000
 
       yield* Effect.promise(() => b.program.stop("SIGKILL"))
       yield* listed("ada")
-      yield* until(near.state, ({ players }) => !(far.memberId in players))
+      yield* until(near.state, ({ players }) => players[far.memberId].away)
     })
   )
 })

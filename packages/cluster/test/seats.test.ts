@@ -155,7 +155,7 @@ describeMemory("held seats", (test) => {
     test(`an answer comes after ${name}`, function* (cluster) {
       let isSlow = false
       const wrap = watching((subject) => isSlow && subject[0] === "rooms")
-      const { a, b, room } = yield* seated(cluster, undefined, [{ wrap, patchInterval: 100 }, {}])
+      const { a, b, room } = yield* seated(cluster, undefined, [{ wrap, patchInterval: 100 }, { wrap }])
       const bob = yield* b.sit(room.id)
       a.scripts.add = () =>
         Effect.gen(function* () {
