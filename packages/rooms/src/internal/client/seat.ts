@@ -22,9 +22,9 @@ export const entryOf = (room: Room.Any, route: string): Entry =>
 
 const unavailable = (message: string) => Effect.fail(new CallError({ reason: "unavailable", message }))
 
-// After these the seat is still there, and its ticket still good.
+// After these the seat may still be there. `Crashed` is also what a node says when it is cut off from the room's.
 const mayBeHeld = ({ reason, cause }: Closed) =>
-  cause === undefined ? reason === "Disconnected" || reason === "BadState" : cause === "Displaced"
+  cause === undefined ? ["Disconnected", "BadState", "Crashed"].includes(reason) : cause === "Displaced"
 
 /** A rejoin that a seat sends by itself, and the calls that wait for it. */
 interface Return {
