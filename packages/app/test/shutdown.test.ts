@@ -1,6 +1,6 @@
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
-import { spawnExample } from "../../examples/test/support/process.ts"
+import { spawnExample } from "../../project/support/exampleProcess.ts"
 import { block, join, request, response, take } from "../../project/support/peer.ts"
 
 it.live.each([

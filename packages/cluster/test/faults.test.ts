@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import { RoomClient } from "fiberwire/rooms"
 import { Faults, Ticker } from "./faultsService.ts"
 import { collect, lease, startNode, until, untilSeen } from "./faultsSupport.ts"
-import { natsServer, startNats, startNatsCluster } from "./support/natsServer.ts"
+import { natsServer, startNats, startNatsCluster } from "../../project/support/natsServer.ts"
 
 /** A node, with one client that is logged in. */
 const startWithUser = Effect.fnUntraced(function* (url, name) {

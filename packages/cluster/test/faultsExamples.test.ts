@@ -8,7 +8,7 @@ import { Arena } from "../../examples/src/arena/contract.ts"
 import { Chat } from "../../examples/src/chat/contract.ts"
 import { startSource } from "../../project/support/programs.ts"
 import { collect, lease, until, untilSeen } from "./faultsSupport.ts"
-import { natsServer, startNats } from "./support/natsServer.ts"
+import { natsServer, startNats } from "../../project/support/natsServer.ts"
 
 const Examples = Contract.merge("examples", Chat, Arena.contract)
 

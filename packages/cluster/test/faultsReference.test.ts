@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import { Reference } from "../../examples/src/reference/contract.ts"
 import { startSource } from "../../project/support/programs.ts"
 import { collect, startNode, until, untilSeen } from "./faultsSupport.ts"
-import { natsServer, startNats } from "./support/natsServer.ts"
+import { natsServer, startNats } from "../../project/support/natsServer.ts"
 
 const main = "packages/examples/src/reference/main.ts"
 const nothing = new Uint8Array()

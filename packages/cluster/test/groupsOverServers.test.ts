@@ -4,7 +4,7 @@ import { Groups, Sessions } from "fiberwire"
 import { Cluster } from "fiberwire/cluster"
 import { TestNetwork, TestServer } from "fiberwire/testing"
 import { Chat, collect } from "./support/groups.ts"
-import { natsServer, startNatsCluster } from "./support/natsServer.ts"
+import { natsServer, startNatsCluster } from "../../project/support/natsServer.ts"
 
 const startNode = ({ url }) =>
   TestServer.layer(Chat).pipe(

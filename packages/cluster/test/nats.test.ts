@@ -6,7 +6,7 @@ import { vi } from "vitest"
 import { captureLogs } from "../../project/support/harness.ts"
 import { clusterNode } from "../src/internal/tag.ts"
 import { fileWith, makeCertificate, makeOperator, openssl } from "./support/natsSecurity.ts"
-import { freePort, natsServer, startNats, startNatsCluster } from "./support/natsServer.ts"
+import { freePort, natsServer, startNats, startNatsCluster } from "../../project/support/natsServer.ts"
 
 const join = Effect.fnUntraced(function* (options: Cluster.NatsOptions) {
   const context = yield* Layer.buildWithMemoMap(

@@ -7,7 +7,7 @@ import { supervisorOf } from "../../client/src/seams.ts"
 import { note } from "../../project/support/harness.ts"
 import { startSource } from "../../project/support/programs.ts"
 import { until } from "./faultsSupport.ts"
-import { natsServer, startNats } from "./support/natsServer.ts"
+import { natsServer, startNats } from "../../project/support/natsServer.ts"
 import { Race } from "./support/workersMain.ts"
 
 const sit = Effect.fnUntraced(function* (url) {

@@ -7,7 +7,7 @@ import { hex, wireOf } from "../../project/support/numeric.ts"
 import { dial } from "../../project/support/numericSocket.ts"
 import { Mmo } from "../src/mmo/contract.ts"
 import { MmoLive } from "../src/mmo/handlers.ts"
-import { spawnExample } from "./support/process.ts"
+import { spawnExample } from "../../project/support/exampleProcess.ts"
 
 const { layer, pack } = wireOf("zinx-le")
 const { root } = protobuf.parse(`syntax = "proto3";

@@ -6,7 +6,7 @@ import { TestNetwork, TestServer } from "fiberwire/testing"
 import { block, command, connect, join, listen, request, response, take } from "../../project/support/peer.ts"
 import { Reference } from "../src/reference/contract.ts"
 import { ReferenceLive } from "../src/reference/handlers.ts"
-import { spawnExample } from "./support/process.ts"
+import { spawnExample } from "../../project/support/exampleProcess.ts"
 
 const bytes = (value = "") => new TextEncoder().encode(value)
 const text = (data) => new TextDecoder().decode(data)

@@ -1,7 +1,7 @@
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { join, request } from "../../project/support/peer.ts"
-import { spawnExample } from "./support/process.ts"
+import { spawnExample } from "../../project/support/exampleProcess.ts"
 
 const start = Effect.fnUntraced(function* (SERVICE_TRANSPORT = "tcp") {
   const env = { SERVICE_PORT: "0", SERVICE_TRANSPORT, PULSE_INTERVAL: "3600000", LOG_LEVEL: "debug" }

@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import { wireOf } from "../../project/support/numeric.ts"
 import { dial, greetPomelo, pomeloPacket } from "../../project/support/numericSocket.ts"
 import { join, request, response } from "../../project/support/peer.ts"
-import { spawnExample } from "./support/process.ts"
+import { spawnExample } from "../../project/support/exampleProcess.ts"
 
 const start = Effect.fnUntraced(function* (SERVICE_PROTOCOL, SERVICE_TRANSPORT = "tcp") {
   const service = yield* spawnExample("reference/main.ts", { SERVICE_PORT: "0", SERVICE_PROTOCOL, SERVICE_TRANSPORT })

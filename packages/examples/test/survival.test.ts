@@ -3,7 +3,7 @@ import * as Net from "node:net"
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { acknowledgement, block, command, handshake, join, request, response } from "../../project/support/peer.ts"
-import { spawnExample } from "./support/process.ts"
+import { spawnExample } from "../../project/support/exampleProcess.ts"
 
 const mebibyte = 1024 * 1024
 const env = { NODE_OPTIONS: "--max-old-space-size=256", SERVICE_PORT: "0", PULSE_LIMIT: "100" }

@@ -2,7 +2,7 @@
 import { cpSync, mkdtempSync, readFileSync, rmSync } from "node:fs"
 import { join } from "node:path"
 import { afterAll, beforeAll, describe, expect, it } from "vitest"
-import { natsServer, startNats } from "../../cluster/test/support/natsServer.ts"
+import { natsServer, startNats } from "../support/natsServer.ts"
 import { root, start, startSource } from "../support/programs.ts"
 import { buildRelease, releasedCommit } from "../support/release.ts"
 

@@ -16,7 +16,7 @@ import { InMemoryBroker } from "../../src/internal/memory.ts"
 import { connectNats } from "../../src/internal/nats/connect.ts"
 import { clusterLayer } from "../../src/internal/service.ts"
 import { clusterNode } from "../../src/internal/tag.ts"
-import { natsServer, startNats } from "./natsServer.ts"
+import { natsServer, startNats } from "../../../project/support/natsServer.ts"
 import { startRelay } from "./relay.ts"
 
 const turn = Effect.promise(() => new Promise((done) => setImmediate(done)))

@@ -6,7 +6,7 @@ import { type AddressInfo, createServer } from "node:net"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { expect, onTestFinished } from "vitest"
-import { findProgram } from "../../../project/support/programs.ts"
+import { findProgram } from "./programs.ts"
 
 // Debian puts it in /usr/sbin, which is not on every user's PATH.
 export const natsServer = findProgram("NATS_SERVER", "nats-server", "/usr/sbin/nats-server")

@@ -6,7 +6,7 @@ import { Effect } from "effect"
 export const spawnExample = (path, env) =>
   Effect.acquireRelease(
     Effect.sync(() => {
-      const file = fileURLToPath(new URL(`../../src/${path}`, import.meta.url))
+      const file = fileURLToPath(new URL(`../../examples/src/${path}`, import.meta.url))
       const child = spawn(process.execPath, ["--conditions=fiberwire-source", file], { env })
       let output = ""
       const outputs = [child.stdout, child.stderr]
