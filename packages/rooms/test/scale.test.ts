@@ -126,11 +126,13 @@ describe("lists", () => {
     expect((yield* (yield* yard.connect()).joinOrCreate({ settings: { more } })).roomId).toBe(heavy)
   })
 
+  const running = { isOpen: true, store: {}, metadata: {}, weight: 0 }
+
   it("are found without a look at rooms that are full or do not fit", () => {
     const catalog = new Catalog()
     let looks = 0
     for (let i = 0; i < 1000; i++) {
-      const room = { id: `${i}`, settings: { mode: i % 100, all: 1 }, isOpen: true, isJoinable: i >= 900, weight: 0 }
+      const room = { id: `${i}`, settings: { mode: i % 100, all: 1 }, isJoinable: i >= 900, ...running }
       catalog.update(new Proxy(room, { get: (target, key) => (looks++, target[key]) }))
     }
     looks = 0
@@ -141,7 +143,7 @@ describe("lists", () => {
   it("match settings by value", () => {
     const values = () => [1, "1", 1n, [1], [[1]], { a: 1 }, null, new Date(1), new Set([1]), Option.some(1), ["1,2"]]
     const catalog = new Catalog()
-    const add = (id, value) => catalog.update({ id, settings: { value }, isOpen: true, weight: 0 })
+    const add = (id, value) => catalog.update({ id, settings: { value }, ...running })
     const find = (value) => catalog.find({ filter: new SettingsFilter({ value }), limit: 9 }).map(({ id }) => id)
     values().forEach((value, i) => add(i, value))
     expect(values().map(find)).toEqual(values().map((_, i) => [i]))
