@@ -1,3 +1,4 @@
+import { fileURLToPath } from "node:url"
 import { defineConfig } from "vitest/config"
 
 const conditions = ["fiberwire-source"]
@@ -33,10 +34,13 @@ const long = named(
 
 const timeouts = { testTimeout: 30_000, hookTimeout: 60_000 }
 
+// Nearly halves the start of each program that a test runs.
+const compileCache = fileURLToPath(new URL("node_modules/.cache/compiled", import.meta.url))
+
 const eachAlone = (name: string, include: Array<string>) => ({
   resolve: { conditions },
   ssr: { resolve: { conditions } },
-  test: { name, include, ...timeouts }
+  test: { name, include, env: { NODE_COMPILE_CACHE: compileCache }, ...timeouts }
 })
 
 // Importing costs more than most tests do, so each process imports the sources once, with Node's own loader.

@@ -7,7 +7,9 @@ export const spawnExample = (path, env) =>
   Effect.acquireRelease(
     Effect.sync(() => {
       const file = fileURLToPath(new URL(`../../examples/src/${path}`, import.meta.url))
-      const child = spawn(process.execPath, ["--conditions=fiberwire-source", file], { env })
+      const child = spawn(process.execPath, ["--conditions=fiberwire-source", file], {
+        env: { NODE_COMPILE_CACHE: process.env.NODE_COMPILE_CACHE, ...env }
+      })
       let output = ""
       const outputs = [child.stdout, child.stderr]
       for (const stream of outputs) stream.setEncoding("utf8").on("data", (text) => (output += text))
