@@ -24,12 +24,13 @@ const isolated = named(
 // These share processes with the rest, but take too long for `test:quick`.
 const long = named(
   "core/test/fuzz*",
+  "testing/test/kit",
   "dialects/test/{numeric,pomeloBytes}",
   "examples/test/arena",
-  "node/test/{platform,pulse,udp}",
+  "node/test/{platform,pulse,udp,udpDatagram,wrap}",
   "proxy/test/TcpProxy",
-  "rooms/test/{stateCost,stateIdentity,stateProperty}",
-  "wire/test/{envelopes,fuzz}"
+  "rooms/test/{Grid,stateCost,stateIdentity,stateProperty}",
+  "wire/test/{envelopes,fuzz,messagePack,protobuf}"
 )
 
 const timeouts = { testTimeout: 30_000, hookTimeout: 60_000 }

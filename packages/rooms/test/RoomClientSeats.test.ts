@@ -19,7 +19,7 @@ const visit = (options) =>
   Effect.scoped(Effect.flatMap(connect(options), ({ matches }) => matches.create())).pipe(Effect.tap(() => pass()))
 
 /** Has the client's next `count` requests for `rejoin` fail before they are sent. */
-const failRejoins = (client, count) => {
+const failRejoins = (client, count, reason = "overloaded") => {
   const supervisor = supervisorOf(client)
   const tries = []
   const patch = () => {
@@ -29,7 +29,7 @@ const failRejoins = (client, count) => {
     calls.request = (entry, ...rest) =>
       Effect.suspend(() =>
         entry.name === "match.rejoin" && tries.push(rest[0]) <= count
-          ? new CallError({ reason: "overloaded" })
+          ? new CallError({ reason })
           : request(entry, ...rest)
       )
   }
@@ -319,4 +319,24 @@ it.live("the Promise client does it on real sockets", () => {
     expect([world.events, tickets.items.size]).toEqual([["join", "leave Left"], 0])
   }
   return Effect.flatMap(Server.Server, ({ urls }) => Effect.promise(() => play(urls[0]))).pipe(Effect.provide(server))
+})
+
+test("a member who is cut is moved only if a user can find the new seat", function* ({ lobbies }) {
+  const matchmaker = yield* RoomServer.matchmaker(Match)
+  const id = yield* matchmaker.open({})
+  const moveWhileCut = Effect.fnUntraced(function* (options) {
+    const { client, offline } = yield* connect({ resume: true, ...options })
+    const { memberId } = yield* RoomClient.make(client, Lobby).create()
+    yield* offline
+    return (yield* Effect.exit(matchmaker.move(lobbies.at(-1).members.get(memberId), { id })))._tag
+  })
+  expect([yield* moveWhileCut({}), yield* moveWhileCut({ token: "ada" })]).toEqual(["Failure", "Success"])
+  expect((yield* (yield* connect({ token: "ada" })).matches.rejoin()).id).toBe(id)
+})
+
+test("a client with no ticket can start while the server cannot look for its seat", function* () {
+  const { client, matches, offline, online } = yield* connect({ token: "ada" })
+  const tries = failRejoins(client, 1, "unavailable")
+  yield* Effect.andThen(offline, online)
+  expect([yield* matches.rejoin(), tries.length]).toEqual([undefined, 1])
 })

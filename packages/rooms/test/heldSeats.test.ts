@@ -165,3 +165,27 @@ describe("a rejoin that races", () => {
     expect((yield* rejoin({ ticket: ada.ticket })).memberId).toBe(ada.memberId)
   })
 })
+
+describe("a user", () => {
+  test("has one seat in a room, held or not", function* () {
+    const ada = yield* seated("ada", { token: "ada" })
+    const tab = yield* connect({ token: "ada" })
+    expect(yield* reasonOf(tab.joinById({ id: ada.roomId }))).toBe("AlreadySeated")
+    yield* ada.close
+    expect((yield* tab.joinOrCreate({})).roomId).not.toBe(ada.roomId)
+  })
+
+  test("has four seats held at most, the latest", function* ({ events }) {
+    for (let i = 0; i < 6; i++) yield* (yield* seated(`${i}`, { token: "ada" })).close
+    expect(events.filter((event) => event.startsWith("leave"))).toEqual([
+      "leave 0 Disconnected",
+      "leave 1 Disconnected"
+    ])
+  })
+
+  test("gets a player's seat back before a spectator's place", function* () {
+    const [ada, watcher] = [yield* seated("ada", { token: "ada" }), yield* connect({ token: "ada" })]
+    yield* Effect.all([watcher.spectate({ id: ada.roomId }), ada.close, watcher.close])
+    expect((yield* rejoin({}, { token: "ada" })).memberId).toBe(ada.memberId)
+  })
+})

@@ -57,7 +57,7 @@ export class RoomFinder {
     )
   }
 
-  /** Where a user has a seat, preferring one that nobody is using. */
+  /** Where a user has a seat, preferring a player's that nobody is using. */
   seatOf(userId: string): Effect.Effect<Pick<Found, "peer"> | undefined, JoinRefusal> {
     return this.survey({ is: "seatOf", type: this.type, userId }, (answer) => answer === "held", false)
   }
@@ -66,7 +66,7 @@ export class RoomFinder {
   answer(question: Question): string | undefined {
     if (question.is === "find") return this.local.named.get(question.name)?.id
     const seat = this.local.type.tickets.find(undefined, question.userId)
-    return seat && (seat.connected ? "used" : "held")
+    return seat && (seat.spectator ? "watching" : seat.connected ? "used" : "held")
   }
 
   private survey(
@@ -95,7 +95,7 @@ export class RoomFinder {
         }
       }
       if (found.length === 0 && doubt !== undefined) return yield* doubt
-      return found.find(({ answer }) => isBest(answer)) ?? found[0]
+      return found.find(({ answer }) => isBest(answer)) ?? found.find(({ answer }) => answer !== "watching") ?? found[0]
     })
   }
 }

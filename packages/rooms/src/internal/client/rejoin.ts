@@ -1,14 +1,16 @@
 import * as Effect from "effect/Effect"
 import type { CallOptions } from "../../../../core/src/Session.ts"
-import { Disconnected } from "../../../../wire/src/Errors.ts"
+import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import type { RejoinOptions } from "../../RoomClient.ts"
-import { RoomError } from "../room/messages.ts"
+import { noSeat, RoomError } from "../room/messages.ts"
 import type { Desk } from "./desk.ts"
 import { type Ask, enter, type Own, routeIsTaken } from "./join.ts"
 import { isLocked } from "./tabLock.ts"
 
 const isRefusal = (error: unknown, ...reasons: Array<RoomError["reason"]>) =>
   error instanceof RoomError && reasons.includes(error.reason)
+
+const isUnavailable = (error: unknown) => error instanceof CallError && error.reason === "unavailable"
 
 const takeUp = <A, R>(desk: Desk, ask: Ask, options: CallOptions | undefined, own: Own<A, R>) =>
   Effect.catch(enter(desk, "rejoin", ask, options, own), (error) =>
@@ -25,7 +27,9 @@ export const rejoin = <A, R>(
     const ticket = yield* desk.tickets.read()
     const isAnotherTabs = ticket !== undefined && options?.takeOver !== true && (yield* isLocked(ticket))
     const ask: Ask = (request, holder) => {
-      if (ticket === undefined) return request({ holder })
+      // Most who have no ticket have no seat, and must be able to start while some node is out of reach.
+      if (ticket === undefined)
+        return Effect.mapError(request({ holder }), (error) => (isUnavailable(error) ? noSeat() : error))
       // With no ticket at all, the server would give the other tab's seat as the user's. An empty one fits no seat.
       return Effect.catch(request({ ticket: isAnotherTabs ? "" : ticket, holder }), (error) => {
         // The session has a seat of its own, which is not the ticket's.

@@ -133,7 +133,9 @@ export const matchmakerOf = (room: Room.Any): never =>
         Effect.suspend(() => {
           const encoded = joinCodec.toEncoded({ join })
           if (encoded instanceof BadData) return new CallError({ reason: "bad_payload", message: encoded.message })
-          const invited = member.link?.invite(room.name, id!, encoded) ?? Effect.fail(notInRoom())
+          // One who is cut may never get the new ticket, and only a user can find a seat without it.
+          const link = member.connected || member.userId !== undefined ? member.link : undefined
+          const invited = link?.invite(room.name, id!, encoded) ?? Effect.fail(notInRoom())
           return Effect.map(invited, () => void (stay || member.moved()))
         }),
       list: (query?: Query) => lister.list(query),

@@ -39,8 +39,9 @@ type Asker = "client" | "server"
 const triesAtEachEnd = 8
 const maxTries = 64
 
-const lostRace = (error: unknown) =>
-  error instanceof RoomError && ["NotFound", "Full", "Locked", "Closed"].includes(error.reason)
+const lostRace = (error: unknown, holdsSeats: boolean) =>
+  error instanceof RoomError &&
+  (["NotFound", "Full", "Locked", "Closed"].includes(error.reason) || (holdsSeats && error.reason === "AlreadySeated"))
 
 const hasClosed = (error: unknown) => error instanceof RoomError && ["NotFound", "Closed"].includes(error.reason)
 
@@ -148,7 +149,7 @@ export class LocalMatchmaker {
       return Effect.catch(
         Effect.andThen(directory.exclusive(this.keyOf(settings), hold), seat.enter(session)),
         (error) =>
-          found !== undefined && !seat.isReleased && lostRace(error)
+          found !== undefined && !seat.isReleased && lostRace(error, this.local.type.holdSeats !== undefined)
             ? (seat.lostPlace(), attempt(seat, [...lost, found]))
             : Effect.fail(error)
       )

@@ -25,6 +25,8 @@ const maxCallsOfMember = 128
 // The memory of a call's fiber.
 const callOverhead = 1024
 const maxHolderLength = 64
+// So that a user who joins and drops, over and over, cannot fill every room.
+const maxHeldOfUser = 4
 
 // The room has logged a defect, and an interruption is the room's end.
 const forCaller = <A>(room: LiveRoom, exit: Exit.Exit<A, unknown>): Exit.Exit<A, unknown> => {
@@ -171,6 +173,8 @@ export class Occupant implements Member<Room.Any> {
     this.view.pause()
     this.presence(false)
     this.deadline = timers.after(holdSeats, () => void this.leave(why))
+    const held = room.type.tickets.ofUser(this.userId).filter((seat) => seat.link === undefined)
+    if (held.length > maxHeldOfUser) held[0]!.leave("Disconnected")
     return Effect.void
   }
 
@@ -333,6 +337,10 @@ export class Occupant implements Member<Room.Any> {
     const { room } = this
     if (this.why !== undefined || !room.isOpen) return Effect.fail(roomError("Closed"))
     if (room.locked && !this.founder && !this.spectator) return Effect.fail(roomError("Locked"))
+    const isOwn = (seat: { readonly id: string }) => room.members.get(seat.id) === seat
+    if (!this.spectator && room.type.tickets.ofUser(this.userId).some(isOwn)) {
+      return Effect.fail(roomError("AlreadySeated", "This user has a seat in the room, which `rejoin` takes up"))
+    }
     return room.members.has(this.id) || room.spectators.has(this.id)
       ? Effect.fail(roomError("AlreadySeated"))
       : Effect.void

@@ -18,6 +18,10 @@ import { Tickets } from "./tickets.ts"
 export type RoomSetup = (room: Instance<Room.Any>) => Effect.Effect<Behavior<Room.Any>, unknown, Scope.Scope>
 
 type Reclaimable = Pick<Member<Room.Any>, "userId" | "connected"> & {
+  readonly id: string
+  readonly spectator: boolean
+  readonly link: SeatLink | undefined
+  leave(why: "Disconnected"): unknown
   reclaim(link: SeatLink, claim: SeatClaim): Room.RoomError | undefined
 }
 

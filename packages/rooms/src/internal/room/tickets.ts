@@ -1,6 +1,7 @@
 interface Holder {
   readonly userId: string | undefined
   readonly connected: boolean
+  readonly spectator: boolean
 }
 
 /** The seats of one type of room that can be rejoined, by ticket and by user. There is one entry for each seat. */
@@ -19,10 +20,16 @@ export class Tickets<Seat extends Holder> {
     if (seats?.delete(seat) && seats.size === 0) this.byUser.delete(seat.userId!)
   }
 
-  /** Of a user's seats, the latest that nobody is using, or else the latest. */
+  /** The oldest first. */
+  ofUser(userId: string | undefined): ReadonlyArray<Seat> {
+    return [...((userId === undefined ? undefined : this.byUser.get(userId)) ?? [])]
+  }
+
+  /** Of a user's seats, a player's before a spectator's; then the latest that nobody is using, or else the latest. */
   find(ticket: string | undefined, userId: string | undefined): Seat | undefined {
     if (ticket !== undefined) return this.byTicket.get(ticket)
-    const seats = [...((userId === undefined ? undefined : this.byUser.get(userId)) ?? [])]
+    const all = this.ofUser(userId)
+    const seats = all.every(({ spectator }) => spectator) ? all : all.filter(({ spectator }) => !spectator)
     return seats.findLast(({ connected }) => !connected) ?? seats.at(-1)
   }
 }
