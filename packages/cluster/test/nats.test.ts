@@ -131,7 +131,12 @@ describe.skipIf(natsServer === undefined)("a real NATS server", () => {
       const node = yield* join({ url: nats.url, lease: 2000 })
       const first = node.lease()
       nats.pause()
-      const pending = yield* Effect.forkScoped(Effect.flip(node.backplane.request(["s"], new Uint8Array(1), 60_000)))
+      // The signal takes a moment to stop each of the server's threads.
+      const request = Effect.retry(
+        Effect.suspend(() => node.backplane.request(["s"], new Uint8Array(1), 60_000)),
+        { while: ({ reason }) => reason === "NoResponders" }
+      )
+      const pending = yield* Effect.forkScoped(Effect.flip(request))
       yield* until(() => !node.backplane.isConnected && node.lease() === undefined)
       expect(yield* Fiber.join(pending)).toMatchObject({ reason: "Away" })
       nats.unpause()
