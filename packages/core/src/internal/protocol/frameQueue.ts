@@ -173,37 +173,29 @@ export class FrameQueue {
   }
 
   private enter(item: Item): void {
+    if (item instanceof SharedFrame) item.hold()
+    else if (item instanceof Run) item.parcel.hold()
     this.tally(item, 1)
   }
 
   private leave(item: Item): void {
     this.tally(item, -1)
+    if (item instanceof SharedFrame) item.release()
+    else if (item instanceof Run) item.parcel.release()
   }
 
   private tally(item: Item, sign: 1 | -1): void {
-    if (item instanceof SharedFrame) {
-      if (sign > 0) item.hold()
-      else item.release()
-      this.measure(item.length, sign)
-      this.account.add(sign * cost.slot)
-    } else if (item instanceof Run) {
-      const { length } = item
-      if (sign > 0) item.parcel.hold()
-      else item.parcel.release()
+    const { length } = item
+    this.bytes += sign * length
+    if (item instanceof Run) {
       this.runs += sign
       this.count += sign * (item.to - item.from)
-      this.bytes += sign * length
       this.weight += sign * (length + 8 * (item.to - item.from) + cost.object)
       this.account.add(sign * cost.object)
     } else {
-      this.measure(item.length, sign)
-      this.account.add(sign * (item.length + cost.bytes))
+      this.count += sign
+      this.weight += sign * (length + cost.bytes)
+      this.account.add(sign * (item instanceof SharedFrame ? cost.slot : length + cost.bytes))
     }
-  }
-
-  private measure(length: number, sign: 1 | -1): void {
-    this.count += sign
-    this.bytes += sign * length
-    this.weight += sign * (length + cost.bytes)
   }
 }
