@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import { CallError, Timeout } from "../../../../wire/src/Errors.ts"
 import type { Closed } from "../../RoomClient.ts"
-import { RoomError } from "../room/messages.ts"
+import { displacement, RoomError } from "../room/messages.ts"
 
 const pauses = [250, 500, 1000, 2000, 4000]
 
@@ -12,9 +12,7 @@ const mayPass = (error: unknown) =>
 
 const closedBy = (error: unknown): Closed => {
   const reason = error instanceof RoomError ? error.reason : undefined
-  if (reason === "AlreadySeated") {
-    return { reason: "Kicked", cause: "Displaced", message: "Another connection has taken this seat over" }
-  }
+  if (reason === "AlreadySeated") return displacement
   if (reason === "NotFound") {
     return {
       reason: "Disconnected",

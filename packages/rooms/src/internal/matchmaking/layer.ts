@@ -25,6 +25,7 @@ interface Served {
   readonly seats: SessionSeats
   readonly matchmaker: LocalMatchmaker
   readonly lister: Lister
+  readonly joinCodec: DataCodec
 }
 
 type Handler = (payload: never, session: ServerSession) => unknown
@@ -77,8 +78,14 @@ const serve = Effect.fnUntraced(function* (room: Room.Any, options: Options<Room
     ((guest, settings) =>
       Effect.scoped(Effect.provideContext(expectEffect(queue.rating(guest, settings), "The queue's rating"), services)))
   const seats = new SessionSeats(type, invitations)
-  const served = { local, seats, matchmaker: new LocalMatchmaker(local, seats, rating), lister: new Lister(local) }
   const joinCodec = new DataCodec(Schema.Struct({ join: room.join }))
+  const served = {
+    local,
+    seats,
+    matchmaker: new LocalMatchmaker(local, seats, rating),
+    lister: new Lister(local),
+    joinCodec
+  }
   invitations.set(room.name, (session, id, encoded) => {
     const decoded = joinCodec.fromEncoded(encoded) as JoinRequest | BadData
     if (decoded instanceof BadData) return new CallError({ reason: "bad_payload", message: decoded.message })
@@ -110,8 +117,7 @@ export const roomsLayer = (room: Room.Any, options: object, setup: (room: never)
 
 export const matchmakerOf = (room: Room.Any): never =>
   servedKey(room).useSync((served) => {
-    const { local, seats, matchmaker, lister } = served
-    const joinCodec = new DataCodec(Schema.Struct({ join: room.join }))
+    const { local, seats, matchmaker, lister, joinCodec } = served
     // A plain client is told only of a move: a program may seat one that knows nothing of this push.
     const giving =
       (join: (session: ServerSession, request: JoinRequest) => Seating) =>

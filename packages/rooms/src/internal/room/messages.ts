@@ -64,6 +64,12 @@ export interface Seat<Settings = unknown> {
   readonly spectator?: true
 }
 
+export const displacement = {
+  reason: "Kicked",
+  cause: "Displaced",
+  message: "Another connection has taken this seat over"
+} as const
+
 export const refuseCall = (reason: "unavailable" | "overloaded" | "internal" | "unauthorized", message?: string) =>
   Exit.fail(new CallError({ reason, message }))
 

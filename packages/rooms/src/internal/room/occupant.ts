@@ -15,7 +15,7 @@ import { noMemory } from "./allowance.ts"
 import type { LeaveReason, Member, RoomWork } from "./api.ts"
 import { hookResult } from "./expect.ts"
 import type { LiveRoom } from "./liveRoom.ts"
-import { noSeat, notInRoom, notSeated, refuseCall, roomError } from "./messages.ts"
+import { displacement, noSeat, notInRoom, notSeated, refuseCall, roomError } from "./messages.ts"
 import { newTicket, shownName } from "./names.ts"
 import type { Entered, Release, SeatClaim, SeatLink } from "./seatLink.ts"
 import { Stay } from "./stay.ts"
@@ -151,13 +151,12 @@ export class Occupant implements Member<Room.Any> {
     const displaced = this.#link
     if (!room.isOpen || (this.userId !== undefined && this.userId !== link.guest.userId)) return noSeat()
     const isAnothers = this.holder !== undefined && this.holder !== holder && displaced !== undefined && this.reachable
-    if (again && isAnothers) return roomError("AlreadySeated", "Another connection has taken this seat over")
+    if (again && isAnothers) return roomError("AlreadySeated", displacement.message)
     this.holder = holder?.slice(0, maxHolderLength) ?? ""
     this.#link = link
     this.view.pause()
     room.type.timers.cancel(this.deadline)
-    const message = "Another connection has taken this seat over"
-    displaced?.closed({ roomId: room.id, reason: "Kicked", cause: "Displaced", message })
+    displaced?.closed({ roomId: room.id, ...displacement })
     link.placed(new Stay(this, link, room))
     return undefined
   }
