@@ -9,7 +9,7 @@ import { ClusterError } from "./internal/clusterError.ts"
 import { InMemoryBroker } from "./internal/memory.ts"
 import { connectNats } from "./internal/nats/connect.ts"
 import { natsSettings } from "./internal/nats/settings.ts"
-import { clusterLayer, leaseMillisOf } from "./internal/service.ts"
+import { clusterLayer, timesOf } from "./internal/service.ts"
 import { Cluster } from "./internal/tag.ts"
 
 export { Cluster, ClusterError }
@@ -20,6 +20,8 @@ export interface Options {
   readonly namespace?: string | undefined
   /** How long a silent node counts as alive. 10 seconds by default, and at least 500 ms. */
   readonly lease?: Duration.Input | undefined
+  /** How long rooms outlast the lease of a node that cannot reach the broker. 1 minute by default, and at most 10. */
+  readonly outageGrace?: Duration.Input | undefined
 }
 
 /** How to log in to NATS: as a user, with a token, or with the path of a `.creds` file. */
@@ -45,15 +47,13 @@ export interface NatsOptions extends Options {
   readonly tls?: true | NatsTls | undefined
   /** How many servers keep the leases, if this node makes their bucket. 3 on a NATS cluster, and otherwise 1. */
   readonly replicas?: number | undefined
+  /** Subscribes to each user and group apart, so that a node gets only its own messages. For clusters of many nodes. */
+  readonly subscribeEach?: boolean | undefined
 }
 
 /** A node on NATS 2.9 or later, with JetStream. It needs the packages `@nats-io/transport-node` and `@nats-io/kv`. */
 export const layerNats = (options: NatsOptions): Layer.Layer<Cluster | Hub, ClusterError> =>
-  Layer.unwrap(
-    Effect.map(leaseMillisOf(options.lease), (leaseMillis) =>
-      clusterLayer(connectNats(options, leaseMillis), leaseMillis)
-    )
-  )
+  Layer.unwrap(Effect.map(timesOf(options), (times) => clusterLayer(connectNats(options, times.leaseMillis), times)))
 
 /** `layerNats` if the setting `NATS_URL` is set, and otherwise nothing. A failure to join is logged as one line. */
 export const layerFromSettings: Layer.Layer<never, SettingsError> = Layer.unwrap(
@@ -75,8 +75,8 @@ export const layerMemory = (
   options: Options & { readonly broker?: MemoryBroker | undefined } = {}
 ): Layer.Layer<Cluster | Hub, ClusterError> =>
   Layer.unwrap(
-    Effect.map(leaseMillisOf(options.lease), (leaseMillis) => {
+    Effect.map(timesOf(options), (times) => {
       const broker = InMemoryBroker.of(options.broker)
-      return clusterLayer(broker.connect(options.namespace ?? "default", leaseMillis), leaseMillis)
+      return clusterLayer(broker.connect(options.namespace ?? "default", times.leaseMillis), times)
     })
   )

@@ -93,6 +93,37 @@ describeBackplanes("a backplane", (test) => {
     expect(yield* store.write(["k"], bytes("no"), third)).toBeUndefined()
   })
 
+  test("keeps the registry apart from the leases, and for longer", function* (cluster) {
+    const { store, registry } = yield* cluster.connect()
+    const first = yield* registry.write(["k"], bytes("1"))
+    expect(yield* registry.write(["k"], bytes("no"))).toBeUndefined()
+    yield* registry.remove(["k"], first)
+    const second = yield* registry.write(["k"], bytes("2"))
+    expect(yield* registry.write(["k"], bytes("no"), first)).toBeUndefined()
+    expect(yield* store.write(["k"], bytes("lease"))).toBeDefined()
+    yield* cluster.until(Effect.map(store.get(["k"]), (stored) => stored === undefined))
+    expect(yield* registry.get(["k"])).toEqual({ key: ["k"], value: bytes("2"), revision: second })
+  })
+
+  test("gives each of many like subjects its own messages, until it is removed", function* (cluster) {
+    const a = yield* cluster.connect()
+    const all = [...paths, paths[0], ["alone"]]
+    const heard = all.map((): Array<string> => [])
+    const stops = all.map((path, index) => a.subscribeAmong(path, ({ data }) => heard[index].push(text(data))))
+    const large = "x".repeat(2_500_000)
+    a.publish(["t", "unwanted"], bytes(large))
+    a.publish(paths[1], bytes(large))
+    yield* a.flush
+    expect(heard[1].pop() === large).toBe(true)
+    stops[0]()
+    stops[0]()
+    for (const path of [...paths, ["alone"]]) a.publish(path, bytes(JSON.stringify(path)))
+    yield* a.flush
+    expect(heard).toEqual(all.map((path, index) => (index === 0 ? [] : [JSON.stringify(path)])))
+    stops.forEach((stop) => stop())
+    expect(yield* reasonOf(a.request(paths[0], bytes(""), 10_000))).toBe("NoResponders")
+  })
+
   test("fails at once while the broker is away, and sends nothing stale afterwards", function* (cluster) {
     const a = yield* cluster.connect()
     const states: Array<boolean> = []

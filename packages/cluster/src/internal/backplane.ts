@@ -26,7 +26,10 @@ export interface Stored {
   readonly revision: number
 }
 
-/** Keys that expire one lease time after their last write. An expiry tells nobody. */
+/** How long the registry keeps a key that nobody writes. */
+export const registryMillis = 3_600_000
+
+/** Keys that expire a fixed time after their last write. An expiry tells nobody. */
 export interface BrokerStore {
   readonly get: (key: BrokerPath) => Effect.Effect<Stored | undefined, BackplaneError>
   /** Every key under a prefix. */
@@ -44,12 +47,22 @@ export interface BrokerStore {
 /** Messages may be of any size up to the wire's: a backplane cuts up what its broker would refuse. */
 export interface Backplane {
   readonly isConnected: boolean
+  /** What the broker refuses this node, such as a subscription or a write, for as long as it does. */
+  readonly refusal: string | undefined
+  /** How long it pays to gather messages for one node under load. 0 if a message costs nothing. */
+  readonly gatherMillis: number
   /** Returns what removes the listener. Between a false and a true, messages may have been lost either way. */
   readonly onConnection: (listener: (connected: boolean) => void) => () => void
   /** At most once, and in order for this node. Nothing is kept while the broker is away. False if it was dropped. */
   readonly publish: (subject: BrokerPath, data: Uint8Array) => boolean
   /** Lasts across reconnects, and hears this node's own messages too. One member of a `queue` gets each message. */
   readonly subscribe: (subject: BrokerPath, receive: (delivery: Delivery) => void, queue?: string) => () => void
+  /**
+   * The same, for subjects that differ only in their last token and may be many, such as one for each user. While
+   * `sharesSubscriptions`, the broker has one subscription for them all, from the first until the last is removed.
+   */
+  readonly subscribeAmong: (subject: BrokerPath, receive: (delivery: Delivery) => void) => () => void
+  readonly sharesSubscriptions: boolean
   readonly request: (
     subject: BrokerPath,
     data: Uint8Array,
@@ -57,5 +70,8 @@ export interface Backplane {
   ) => Effect.Effect<Uint8Array, BackplaneError>
   /** Ends once the broker has everything published and subscribed so far. */
   readonly flush: Effect.Effect<void, BackplaneError>
+  /** Leases and locks, which last one lease time. */
   readonly store: BrokerStore
+  /** Where users and names live, for `registryMillis`. It has a key for each, so it is never listed. */
+  readonly registry: Omit<BrokerStore, "list">
 }

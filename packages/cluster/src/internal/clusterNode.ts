@@ -17,12 +17,17 @@ export interface NodeRecord {
   readonly facts: Readonly<Record<string, Schema.Json>>
 }
 
-export interface ClusterNode {
+export interface Times {
+  readonly leaseMillis: number
+  /** How long after its lease has run out a node may still get it back. */
+  readonly graceMillis: number
+}
+
+export interface ClusterNode extends Times {
   readonly hub: HubState
   readonly backplane: Backplane
   readonly context: Context.Context<never>
   readonly timers: Timers
-  readonly leaseMillis: number
   /**
    * This node's lease, or undefined. It reads the clock on each call, so after a pause it is undefined before any
    * timer has fired. It turns undefined a margin before any other node can think the lease has ended.

@@ -9,6 +9,7 @@ import {
   type Delivery,
   type BrokerPath,
   type BrokerStore,
+  registryMillis,
   type Stored
 } from "./backplane.ts"
 import { failure, maxMessageSize } from "./failures.ts"
@@ -21,6 +22,8 @@ interface Subscriber {
   readonly queue: string | undefined
 }
 
+type Entries = Map<string, Stored & { readonly namespace: string; readonly expiresAt: number }>
+
 export class InMemoryBroker {
   /** The public type is branded, so only one of these can stand for it. */
   static readonly of = (given: unknown): InMemoryBroker => (given as InMemoryBroker | undefined) ?? new InMemoryBroker()
@@ -28,7 +31,8 @@ export class InMemoryBroker {
   readonly "~fiberwire/MemoryBroker" = true
   readonly backplanes = new Set<MemoryBackplane>()
   readonly subscribers = new Map<string, Set<Subscriber>>()
-  readonly entries = new Map<string, Stored & { readonly namespace: string; readonly expiresAt: number }>()
+  readonly leases: Entries = new Map()
+  readonly registry: Entries = new Map()
   revision = 0
   offline = false
 
@@ -47,7 +51,11 @@ export class InMemoryBroker {
 }
 
 export class MemoryBackplane implements Backplane {
+  readonly refusal = undefined
+  readonly gatherMillis = 0
+  readonly sharesSubscriptions = true
   readonly store: BrokerStore
+  readonly registry: BrokerStore
   readonly onConnection: Backplane["onConnection"]
   private readonly broker: InMemoryBroker
   private readonly namespace: string
@@ -62,7 +70,8 @@ export class MemoryBackplane implements Backplane {
     this.context = context
     this.status = new BrokerStatus(context)
     this.onConnection = this.status.listeners.add
-    this.store = this.makeStore(leaseMillis)
+    this.store = this.makeStore(broker.leases, leaseMillis)
+    this.registry = this.makeStore(broker.registry, registryMillis)
     broker.backplanes.add(this)
     this.announce()
   }
@@ -102,6 +111,8 @@ export class MemoryBackplane implements Backplane {
       if (all.delete(subscriber) && all.size === 0) subscribers.delete(name)
     }
   }
+
+  readonly subscribeAmong: Backplane["subscribeAmong"] = this.subscribe
 
   readonly request: Backplane["request"] = (subject, data, timeoutMillis) =>
     this.status.call<Uint8Array>(timeoutMillis, (resume) => {
@@ -159,9 +170,8 @@ export class MemoryBackplane implements Backplane {
     )
   }
 
-  private makeStore(leaseMillis: number): BrokerStore {
+  private makeStore(entries: Entries, lifeMillis: number): BrokerStore {
     const { broker, namespace } = this
-    const { entries } = broker
     const live = <A>(run: (now: number) => A) =>
       this.whileConnected((now) => {
         for (const [name, { expiresAt }] of entries) if (expiresAt <= now) entries.delete(name)
@@ -185,7 +195,7 @@ export class MemoryBackplane implements Backplane {
         live((now) => {
           if (entries.get(this.nameOf(key))?.revision !== revision) return undefined
           const stored = copyOf({ key, value, revision: ++broker.revision })
-          entries.set(this.nameOf(key), { ...stored, namespace, expiresAt: now + leaseMillis })
+          entries.set(this.nameOf(key), { ...stored, namespace, expiresAt: now + lifeMillis })
           return stored.revision
         }),
       remove: (key, revision) =>

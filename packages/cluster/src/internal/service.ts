@@ -7,26 +7,35 @@ import type * as Scope from "effect/Scope"
 import { type Hub, layer as hubLayer } from "../../../core/src/Hub.ts"
 import type { Backplane } from "./backplane.ts"
 import { ClusterError } from "./clusterError.ts"
-import type { Feature } from "./clusterNode.ts"
+import type { Feature, Times } from "./clusterNode.ts"
 import { groups } from "./groups/index.ts"
 import { startNode } from "./node/start.ts"
 import { resume } from "./resume/index.ts"
 import { rooms } from "./rooms/index.ts"
 import { Cluster } from "./tag.ts"
 
-export const leaseMillisOf = (lease: Duration.Input = "10 seconds"): Effect.Effect<number, ClusterError> => {
-  const millis = Option.match(Duration.fromInput(lease), { onNone: () => NaN, onSome: Duration.toMillis })
-  return millis >= 500 && millis <= 3_600_000
+const millisWithin = (time: Duration.Input, least: number, most: number, message: string) => {
+  const millis = Option.match(Duration.fromInput(time), { onNone: () => NaN, onSome: Duration.toMillis })
+  return millis >= least && millis <= most
     ? Effect.succeed(Math.round(millis))
-    : Effect.fail(new ClusterError({ reason: "BadOptions", message: "The lease must be from 500 ms to 1 hour" }))
+    : Effect.fail(new ClusterError({ reason: "BadOptions", message }))
 }
+
+export const timesOf = ({
+  lease = "10 seconds",
+  outageGrace = "1 minute"
+}: Partial<Record<"lease" | "outageGrace", Duration.Input | undefined>>): Effect.Effect<Times, ClusterError> =>
+  Effect.all({
+    leaseMillis: millisWithin(lease, 500, 3_600_000, "The lease must be from 500 ms to 1 hour"),
+    graceMillis: millisWithin(outageGrace, 0, 600_000, "The outage grace must be from 0 to 10 minutes")
+  })
 
 export const clusterLayer = (
   connect: Effect.Effect<Backplane, ClusterError, Scope.Scope>,
-  leaseMillis: number,
+  times: Times,
   started: ReadonlyArray<Feature> = [groups, rooms, resume]
 ): Layer.Layer<Cluster | Hub, ClusterError> =>
-  Effect.flatMap(connect, (backplane) => startNode(backplane, leaseMillis, started)).pipe(
+  Effect.flatMap(connect, (backplane) => startNode(backplane, times, started)).pipe(
     Effect.catchTag("BackplaneError", ({ message }) =>
       Effect.fail(new ClusterError({ reason: "NoStore", message: `Could not take a lease: ${message}` }))
     ),

@@ -33,7 +33,7 @@ const memoryBroker = (leaseMillis: number) =>
         })),
       stop: broker.setOffline(true),
       start: broker.setOffline(false),
-      wipe: Effect.sync(() => broker.entries.clear()),
+      wipe: Effect.sync(() => [broker.leases, broker.registry].forEach((entries) => entries.clear())),
       settle: turns(20),
       pass: Effect.fnUntraced(function* (millis: number) {
         for (let left = millis; left > 0; left -= leaseMillis / 20) {
@@ -90,7 +90,11 @@ const makeCluster = Effect.fnUntraced(function* (kind: "memory" | "nats", leaseM
     const scope = yield* Scope.fork(testScope)
     const link = yield* Scope.provide(broker.connect(options.namespace ?? "default"), scope)
     const backplane = options.wrap?.(link.backplane) ?? link.backplane
-    const beneath = clusterLayer(Effect.succeed(backplane), leaseMillis, options.features)
+    const beneath = clusterLayer(
+      Effect.succeed(backplane),
+      { leaseMillis, graceMillis: 6 * leaseMillis },
+      options.features
+    )
     const context = yield* Layer.buildWithMemoMap(Layer.provideMerge(layer, beneath), Layer.makeMemoMapUnsafe(), scope)
     const node = yield* Effect.provide(clusterNode, context)
     const entry = { node, isOffline: false }

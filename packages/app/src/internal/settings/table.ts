@@ -37,6 +37,8 @@ export const table = {
   natsUrl: secret,
   natsNamespace: text,
   natsLease: whole(500, 3_600_000, millis),
+  natsOutageGrace: whole(0, 600_000, millis),
+  natsSubscribeEach: oneOf([true, false], switches),
   natsCredsFile: text,
   natsCaFile: text,
   natsCertFile: text,

@@ -6,10 +6,11 @@ import * as Effect from "effect/Effect"
 import { constVoid } from "effect/Function"
 import type { Timers } from "../../../../base/src/timers.ts"
 import { randomHex, view } from "../../../../base/src/bytes.ts"
-import type { Backplane, BackplaneError, BrokerStore } from "../backplane.ts"
+import type { Backplane, BackplaneError, BrokerStore, Delivery } from "../backplane.ts"
 import { failure, maxMessageSize } from "../failures.ts"
 import { guarded } from "../listeners.ts"
 import type { BrokerStatus } from "../brokerStatus.ts"
+import { type Listen, sharing } from "./among.ts"
 import { nameOf, subjectRoot, tokenOf } from "./names.ts"
 import { cut, headerRoom, Joiner, partHeader } from "./parts.ts"
 
@@ -23,6 +24,8 @@ export const makeBackplane = (parts: {
   readonly connection: Nats.NatsConnection
   readonly broker: BrokerStatus
   readonly store: BrokerStore
+  readonly registry: BrokerStore
+  readonly subscribeEach: boolean
   readonly namespace: string
   readonly timers: Timers
   readonly context: Context.Context<never>
@@ -84,12 +87,45 @@ export const makeBackplane = (parts: {
     }
   })
 
+  const listen = (subject: string, receive: (message: Nats.Msg) => void, queue?: string) => {
+    if (connection.isClosed()) return constVoid
+    const subscription = connection.subscribe(subject, {
+      callback: (error, message) => void (error || receive(message)),
+      ...(queue !== undefined && { queue })
+    })
+    return () => subscription.unsubscribe()
+  }
+  const listenAmong: Listen<Nats.Msg> = sharing(listen)
+
+  const deliverTo = (receive: (delivery: Delivery) => void) => {
+    const receiver = ++lastNumber
+    return (message: Nats.Msg) => {
+      const data = broker.isUp ? whole(receiver, message) : undefined
+      if (data === undefined) return
+      const to = message.reply
+      const reply = to ? (answer: Uint8Array) => void send(to, to, answer) : undefined
+      guarded(context, receive, { data, reply })
+    }
+  }
+
+  const subscribe: Backplane["subscribe"] = (subject, receive, queue) => {
+    const name = `${root}.${nameOf(subject)}`
+    const deliver = deliverTo(receive)
+    if (queue === undefined) return listen(`${name}.*`, deliver)
+    const stops = [listen(`${name}.p`, deliver), listen(`${name}.m`, deliver, tokenOf(queue))]
+    return () => stops.forEach((stop) => stop())
+  }
+
   return {
     get isConnected() {
       return broker.isUp
     },
     onConnection: broker.listeners.add,
+    refusal: undefined,
+    gatherMillis: 3,
+    sharesSubscriptions: !parts.subscribeEach,
     store: parts.store,
+    registry: parts.registry,
     flush: broker.promise(parts.leaseMillis, () => connection.flush()),
 
     publish: (subject, data) => {
@@ -97,25 +133,13 @@ export const makeBackplane = (parts: {
       return send(`${name}.m`, `${name}.p`, data)
     },
 
-    subscribe: (subject, receive, queue) => {
-      if (connection.isClosed()) return constVoid
-      const name = `${root}.${nameOf(subject)}`
-      const receiver = ++lastNumber
-      const callback = (error: Error | null, message: Nats.Msg) => {
-        const data = error || !broker.isUp ? undefined : whole(receiver, message)
-        if (data === undefined) return
-        const to = message.reply
-        const reply = to ? (answer: Uint8Array) => void send(to, to, answer) : undefined
-        guarded(context, receive, { data, reply })
-      }
-      const subscriptions =
-        queue === undefined
-          ? [connection.subscribe(`${name}.*`, { callback })]
-          : [
-              connection.subscribe(`${name}.p`, { callback }),
-              connection.subscribe(`${name}.m`, { callback, queue: tokenOf(queue) })
-            ]
-      return () => subscriptions.forEach((subscription) => subscription.unsubscribe())
+    subscribe,
+
+    subscribeAmong: (subject, receive) => {
+      const name = nameOf(subject)
+      // A name of one token, as a very long one becomes, has no parent.
+      if (parts.subscribeEach || !name.includes(".")) return subscribe(subject, receive)
+      return listenAmong(`${root}.${name}`, deliverTo(receive))
     },
 
     request: (subject, data, timeoutMillis) =>

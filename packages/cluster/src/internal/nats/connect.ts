@@ -5,11 +5,12 @@ import type * as Scope from "effect/Scope"
 import { Timers } from "../../../../base/src/timers.ts"
 import { declareSharedBackplane } from "../../../../node/src/seams.ts"
 import type { NatsOptions } from "../../Cluster.ts"
-import type { Backplane } from "../backplane.ts"
+import { type Backplane, registryMillis } from "../backplane.ts"
 import { ClusterError } from "../clusterError.ts"
 import { addressOf } from "./address.ts"
 import { makeBackplane } from "./backplane.ts"
 import { BrokerStatus } from "../brokerStatus.ts"
+import { bucketName, registryName } from "./names.ts"
 import { openStore } from "./store.ts"
 
 const clients = Effect.tryPromise({
@@ -80,7 +81,11 @@ export const connectNats: (
     for await (const status of connection.status()) onStatus(status)
   })()
 
-  const shared = { nats, connection, broker, leaseMillis, namespace: options.namespace ?? "default" }
-  const store = yield* openStore({ ...shared, kv, replicas: options.replicas })
-  return makeBackplane({ ...shared, store, timers, context })
+  const { namespace = "default", subscribeEach = false, replicas } = options
+  const shared = { nats, connection, broker, leaseMillis }
+  const open = (name: string, lifeMillis: number, expectsAbsence: boolean) =>
+    openStore({ ...shared, kv, replicas, name, lifeMillis, expectsAbsence })
+  const store = yield* open(bucketName(namespace), leaseMillis, false)
+  const registry = yield* open(registryName(namespace), registryMillis, true)
+  return makeBackplane({ ...shared, namespace, subscribeEach, store, registry, timers, context })
 })

@@ -28,3 +28,6 @@ export const nameOf = (path: BrokerPath): string => {
 export const subjectRoot = (namespace: string): string => `fiberwire.${version}.${tokenOf(namespace)}`
 
 export const bucketName = (namespace: string): string => `fiberwire-${version}-${tokenOf(namespace)}`
+
+// In a token, an underscore is never followed by an `r`.
+export const registryName = (namespace: string): string => `${bucketName(namespace)}_registry`

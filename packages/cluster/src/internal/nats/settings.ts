@@ -10,6 +10,8 @@ export const natsSettings = Effect.map(readAll, (values): NatsOptions | undefine
     url: values.natsUrl,
     namespace: values.natsNamespace,
     lease: values.natsLease,
+    outageGrace: values.natsOutageGrace,
+    subscribeEach: values.natsSubscribeEach,
     credentials: values.natsCredsFile === undefined ? undefined : { file: values.natsCredsFile },
     tls: Object.values(tls).some((file) => file !== undefined) ? tls : undefined
   }

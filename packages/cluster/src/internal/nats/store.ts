@@ -1,4 +1,4 @@
-// The Store as a JetStream key-value bucket, whose TTL is the lease time.
+// A store as a JetStream key-value bucket, whose TTL is the life of its keys.
 import type * as Kv from "@nats-io/kv"
 import type * as Nats from "@nats-io/transport-node"
 import * as Effect from "effect/Effect"
@@ -8,7 +8,7 @@ import type { BrokerPath, BrokerStore, Stored } from "../backplane.ts"
 import { ClusterError } from "../clusterError.ts"
 import { headedReader, writeHeaded } from "../json.ts"
 import type { BrokerStatus } from "../brokerStatus.ts"
-import { bucketName, nameOf } from "./names.ts"
+import { nameOf } from "./names.ts"
 
 // JetStream's error codes.
 const wrongRevision = [10071, 10164]
@@ -38,12 +38,14 @@ export const openStore = Effect.fnUntraced(function* (parts: {
   readonly nats: typeof Nats
   readonly connection: Nats.NatsConnection
   readonly broker: BrokerStatus
-  readonly namespace: string
+  readonly name: string
+  readonly lifeMillis: number
+  /** Whether a key to be created is seldom there, so that it pays to write before reading. */
+  readonly expectsAbsence: boolean
   readonly leaseMillis: number
   readonly replicas: number | undefined
 }) {
-  const { connection, broker, leaseMillis } = parts
-  const name = bucketName(parts.namespace)
+  const { connection, broker, name, leaseMillis, lifeMillis } = parts
   const noStore = (message: string) => new ClusterError({ reason: "NoStore", message })
   if (!connection.info?.jetstream && !connection.info?.cluster) {
     return yield* noStore("The NATS server has no JetStream: start it with -js")
@@ -54,15 +56,15 @@ export const openStore = Effect.fnUntraced(function* (parts: {
   // The two packages may each bring a copy of their common core, whose types then differ.
   const manager = new parts.kv.Kvm(connection as unknown as ConstructorParameters<typeof Kv.Kvm>[0])
   // Direct reads may be answered by a replica that is behind.
-  const open = () => manager.create(name, { ttl: leaseMillis, history: 1, replicas, allow_direct: false })
+  const open = () => manager.create(name, { ttl: lifeMillis, history: 1, replicas, allow_direct: false })
 
   const checked = async () => {
     const opened = (await open()) as Kv.Bucket
     const { ttl, values } = await opened.status()
-    if (ttl === leaseMillis || values > 0) return { bucket: opened, ttl }
-    const nanos = leaseMillis * 1e6
+    if (ttl === lifeMillis || values > 0) return { bucket: opened, ttl }
+    const nanos = lifeMillis * 1e6
     await opened.jsm.streams.update(opened.stream, { max_age: nanos, duplicate_window: nanos })
-    return { bucket: opened, ttl: leaseMillis }
+    return { bucket: opened, ttl: lifeMillis }
   }
   const { bucket, ttl } = yield* broker.promise(5000, checked).pipe(
     // Servers that have just started need a while to find each other.
@@ -72,8 +74,8 @@ export const openStore = Effect.fnUntraced(function* (parts: {
       noStore(`Could not open the NATS bucket ${name} (replicas: ${replicas}): ${message}`)
     )
   )
-  if (ttl !== leaseMillis) {
-    const message = `This namespace is in use with a lease of ${ttl} ms, and this node's is ${leaseMillis} ms`
+  if (ttl !== lifeMillis) {
+    const message = `This namespace is in use with a lease of ${ttl} ms, and this node's is ${lifeMillis} ms`
     return yield* new ClusterError({ reason: "BadOptions", message })
   }
 
@@ -115,6 +117,8 @@ export const openStore = Effect.fnUntraced(function* (parts: {
     write: (key, value, revision) =>
       call(async () => {
         if (revision !== undefined) return replace(key, revision, writeHeaded(key, value))
+        const created = parts.expectsAbsence ? await replace(key, 0, writeHeaded(key, value)) : undefined
+        if (created !== undefined) return created
         // A removed key leaves a marker, which has a revision.
         const last = await bucket.get(nameOf(key))
         return last?.operation === "PUT" ? undefined : replace(key, last?.revision ?? 0, writeHeaded(key, value))

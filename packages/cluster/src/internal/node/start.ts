@@ -6,7 +6,7 @@ import { Timers } from "../../../../base/src/timers.ts"
 import { hubState } from "../../../../core/src/seams.ts"
 import { Readiness } from "../../../../operations/src/seams.ts"
 import type { Backplane } from "../backplane.ts"
-import type { ClusterNode, Feature } from "../clusterNode.ts"
+import type { ClusterNode, Feature, Times } from "../clusterNode.ts"
 import { Listeners, untilClosed } from "../listeners.ts"
 import { Lease, type NodeListeners } from "./lease.ts"
 import { makeLock } from "./lock.ts"
@@ -24,7 +24,7 @@ const reporter = (log: (line: Effect.Effect<void>) => void, loss: string, recove
 
 export const startNode = Effect.fnUntraced(function* (
   backplane: Backplane,
-  leaseMillis: number,
+  { leaseMillis, graceMillis }: Times,
   features: ReadonlyArray<Feature>
 ) {
   const hub = yield* hubState
@@ -46,6 +46,7 @@ export const startNode = Effect.fnUntraced(function* (
     context,
     timers,
     leaseMillis,
+    graceMillis,
     lease: lease.current,
     isInTouch: () => backplane.isConnected && lease.current() !== undefined,
     onLease: lease.listeners.add,
