@@ -20,7 +20,7 @@ const usage = `npm run bench -- [options]
   --loads A,B     ${loadNames.join(", ")}
   --subjects A,B  ${subjectNames.join(", ")}
   --runs N        Runs of each subject: 3, or 1 for idle and with --profile
-  --seconds S     The measured window: 0.5. The rooms loads take four times it
+  --seconds S     The measured window: 0.5. The rooms loads take four times it, and cluster-rooms eight
   --warm-up S     Before a process's first window: 1. The loads at 20 Hz take three times it
   --profile       Write each server's CPU profile, and print its top functions
   --write         Put the chart in docs/, and the tables between the markers of its pages
@@ -63,7 +63,7 @@ const runs = positive("runs") ?? (flags.profile ? 1 : undefined)
 const timing = { seconds: positive("seconds") ?? 0.5, warmUpSeconds: positive("warm-up") ?? 1 }
 
 const canRun = (load: Load, subject: Subject) =>
-  !load.cannotRun?.includes(subject.name) && (load.serverOf === undefined || load.serverOf(subject) !== undefined)
+  !load.cannotRun?.includes(subject.name) && (load.serverOf ? load.serverOf(subject) !== undefined : !subject.roomsOnly)
 
 const plan = loads
   .filter(({ name }) => pickedLoads.includes(name))

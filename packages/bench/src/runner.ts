@@ -29,15 +29,15 @@ const graceSeconds = 90
 
 const medians = (runs: ReadonlyArray<Figures>): Figures =>
   Object.fromEntries(
-    Object.keys(runs[0]!).map((figure) => {
-      const sorted = runs.map((run) => run[figure as Figure]!).sort((a, b) => a - b)
+    [...new Set(runs.flatMap(Object.keys))].map((figure) => {
+      const sorted = runs.flatMap((run) => run[figure as Figure] ?? []).sort((a, b) => a - b)
       return [figure, (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2]
     })
   )
 
 const runOnce = async (load: Load, subject: Subject, server: ServerProcess, settings: Settings): Promise<Figures> => {
   const { seconds, warmUpSeconds, onProfile } = settings
-  const crowd = new Crowd(subject.wire, server.port)
+  const crowd = new Crowd(subject.wire, server.ports)
   const profiled = async <A>(part: () => Promise<A>) => {
     if (onProfile) await server.ask("startProfile")
     const result = await part()

@@ -1,17 +1,25 @@
 // The parent's handle on `servers/host.ts`.
 import { fork } from "node:child_process"
 import { once } from "node:events"
+import type { Traffic } from "./broker.ts"
 import type { Probes } from "./servers/host.ts"
 import type { Subject } from "./subjects.ts"
 
 export interface ServerProcess {
-  readonly port: number
+  /** One for each node that takes connections. */
+  readonly ports: ReadonlyArray<number>
   /** One question at a time. */
   readonly ask: <Name extends keyof Probes>(name: Name) => Promise<Awaited<ReturnType<Probes[Name]>>>
+  /** The messages of its broker so far, if it has one. */
+  readonly traffic?: () => Promise<Traffic>
   readonly stop: () => Promise<unknown>
 }
 
-export const startServer = async ({ name, server, options = {} }: Subject): Promise<ServerProcess> => {
+export const startServer = async ({
+  name,
+  server,
+  options = {}
+}: Pick<Subject, "name" | "server" | "options">): Promise<ServerProcess> => {
   const child = fork(new URL("servers/host.ts", import.meta.url), [server.href, JSON.stringify(options)], {
     execArgv: ["--conditions=fiberwire-source", "--expose-gc"],
     env: { ...process.env, NODE_ENV: "production" }
@@ -20,7 +28,7 @@ export const startServer = async ({ name, server, options = {} }: Subject): Prom
   const died = exit.then(([code]) => Promise.reject(new Error(`The server of ${name} exited with ${code}`)))
   const answer = async () => (await Promise.race([once(child, "message"), died]))[0].value
   return {
-    port: await answer(),
+    ports: [await answer()],
     ask: (probe) => {
       child.send(probe)
       return answer()

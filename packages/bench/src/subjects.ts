@@ -1,6 +1,7 @@
 // What is measured: a server, and the wire on which the load client talks to it.
+import { brokerLacks } from "./broker.ts"
 import type { Wire } from "./client/wire.ts"
-import { gatewayLacks, startGateway } from "./gateway.ts"
+import { type Layout, startCluster } from "./cluster.ts"
 import type { ServerProcess } from "./serverProcess.ts"
 import { colyseus } from "./wires/colyseus.ts"
 import { effectRpc } from "./wires/effectRpc.ts"
@@ -16,6 +17,8 @@ export interface Subject {
   readonly options?: object | undefined
   /** For a server of more than one process. */
   readonly start?: (subject: Subject) => Promise<ServerProcess>
+  /** It runs only the loads that name a server for it. */
+  readonly roomsOnly?: boolean
   /** What it needs that this machine does not have. */
   readonly lacks?: string | undefined
 }
@@ -35,6 +38,15 @@ const fiberwire = "servers/fiberwire.ts"
 const ws = { transport: "ws" }
 const tcp = { transport: "tcp" }
 
+const cluster = (name: string, title: string, layout: Layout): Subject => ({
+  ...subject(name, title, native("ws"), "servers/fiberwireRooms.ts"),
+  start: startCluster(layout),
+  roomsOnly: true,
+  lacks: brokerLacks
+})
+
+const alike = (count: number) => Array.from({ length: count }, () => ({}))
+
 export const subjects: ReadonlyArray<Subject> = [
   subject("native", "Fiberwire native", native("ws"), fiberwire, ws),
   subject("plain", "Fiberwire plain", plain("ws"), fiberwire, ws),
@@ -48,7 +60,10 @@ export const subjects: ReadonlyArray<Subject> = [
   subject("floor-tcp", "Floor, net", floor("tcp"), "servers/floor.ts", tcp),
   {
     ...subject("gateway", "Front, broker and back end", native("ws"), "servers/fiberwireGateway.ts"),
-    start: startGateway,
-    lacks: gatewayLacks
-  }
+    start: startCluster({ nodes: [{ role: "back" }, { role: "front" }] }),
+    lacks: brokerLacks
+  },
+  ...[2, 4, 8].map((count) => cluster(`${count}-nodes`, `${count} nodes and the broker`, { nodes: alike(count) })),
+  cluster("3-far-nodes", "3 nodes, each 2 ms from the broker", { nodes: alike(3), delayMillis: 2 }),
+  cluster("workers", "`WORKERS=2` and the broker", { nodes: [{ workers: 2 }] })
 ]

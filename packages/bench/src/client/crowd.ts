@@ -1,4 +1,5 @@
 // The connections of one run. A fault on any of them fails the run.
+import { seeded } from "../seeded.ts"
 import { Connection } from "./connection.ts"
 import type { Wire } from "./wire.ts"
 
@@ -8,14 +9,16 @@ export class Crowd {
   readonly wire: Wire
   /** Rejects at the first fault. */
   readonly failure: Promise<never>
-  private readonly port: number
+  private readonly ports: ReadonlyArray<number>
   private readonly connections: Array<Connection> = []
   private fail!: (error: unknown) => void
+  private dials = 0
   private closed = false
 
-  constructor(wire: Wire, port: number) {
+  /** Connections are spread over the ports at random, and alike in each run. */
+  constructor(wire: Wire, ports: ReadonlyArray<number>) {
     this.wire = wire
-    this.port = port
+    this.ports = ports
     this.failure = new Promise((_, reject) => (this.fail = reject))
   }
 
@@ -32,10 +35,11 @@ export class Crowd {
 
   /** Opens one connection on a wire of its own. It never settles if the crowd is closed first. */
   async dial(wire: Wire, onUnit?: Connection["onUnit"]): Promise<Connection> {
-    const path = (await wire.path?.(this.port)) ?? "/"
+    const port = this.ports[seeded(this.dials++, -5) % this.ports.length]!
+    const path = (await wire.path?.(port)) ?? "/"
     return new Promise((resolve) => {
       if (this.closed) return
-      const connection: Connection = new Connection(wire, this.port, path, () => resolve(connection), this.fail)
+      const connection: Connection = new Connection(wire, port, path, () => resolve(connection), this.fail)
       // State may come in the same read as the end of the handshake.
       if (onUnit) connection.onUnit = onUnit
       this.connections.push(connection)

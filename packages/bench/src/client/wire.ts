@@ -29,7 +29,7 @@ export interface Wire extends Framing {
   /** The path of the WebSocket, after any matchmaking. */
   readonly path?: (port: number) => Promise<string>
   readonly converse: (send: (unit: Buffer) => void, ready: () => void) => Conversation
-  readonly request: (route: string, id: number, message: object) => Buffer
+  readonly request: (route: string, id: number, message: unknown) => Buffer
   readonly command: (route: string, message: object) => Buffer
   /** Throws on anything but a success or a push of `heard`. */
   readonly decode: (unit: Buffer) => Decoded

@@ -1,6 +1,7 @@
 // The loads, in the order they run.
 import { bodySize } from "../message.ts"
 import { broadcasts } from "./broadcasts.ts"
+import { clusterLoads } from "./cluster.ts"
 import { hopLoads } from "./hops.ts"
 import { idle } from "./idle.ts"
 import type { Load } from "./load.ts"
@@ -71,5 +72,6 @@ export const loads: ReadonlyArray<Load> = [
     run: requests(1, 1)
   },
   ...roomLoads,
-  ...hopLoads
+  ...hopLoads,
+  ...clusterLoads
 ]

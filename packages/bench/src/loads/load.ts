@@ -18,7 +18,21 @@ export const headings = {
   patchCpu: "CPU, µs a patch",
   bytes: "Bytes a patch, both ways",
   bytesDown: "Bytes to the client",
-  patchRate: "Patches a second"
+  patchRate: "Patches a second",
+  localP50: "Room on own node: p50, ms",
+  localP99: "p99, ms",
+  remoteP50: "On another: p50, ms",
+  remoteP99: "p99, ms",
+  remoteShare: "Players on another, %",
+  seatTime: "Time, ms until all are seated or it gives up",
+  seated: "Seated",
+  rooms: "Rooms",
+  joinIn: "Messages in, a join",
+  joinOut: "Out, a join",
+  loginIn: "In, a login",
+  loginOut: "Out, a login",
+  idleIn: "In, an idle second",
+  idleOut: "Out, an idle second"
 }
 export type Figure = keyof typeof headings
 export type Figures = Partial<Record<Figure, number>>
@@ -51,6 +65,8 @@ export interface Load extends Goal {
   readonly cannotRun?: ReadonlyArray<string>
   /** The server that stands in for a subject's usual one, or nothing if the subject cannot run this load. */
   readonly serverOf?: (subject: Subject) => Pick<Subject, "server" | "options"> | undefined
+  /** Its table has each cost divided by that of `native`, which is one process. */
+  readonly toOneProcess?: boolean
   /** The load that this one is a multiple of. */
   readonly scales?: string
   /** Each run gets a new process. Otherwise a subject keeps its warm one. */

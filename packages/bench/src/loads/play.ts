@@ -6,6 +6,7 @@ import { expectedSights } from "../rooms/expected.ts"
 import { inputAt, type Scenario } from "../rooms/rules.ts"
 import type { Seat, Sit } from "../rooms/seat.ts"
 import type { Load, Trial } from "./load.ts"
+import { RoundTrips } from "./roundTrips.ts"
 
 const joinsAtOnce = 50
 const sampleEvery = 53
@@ -50,17 +51,20 @@ const checkSample = async (scenario: Scenario, seats: ReadonlyArray<Seat>, sent:
   }
 }
 
+/** With `timed`, it reports the round trips of requests to the rooms in place of the bytes. */
 export const play =
-  (scenario: Scenario, sits: Readonly<Record<string, Sit>>): Load["run"] =>
+  (scenario: Scenario, sits: Readonly<Record<string, Sit>>, { timed = false } = {}): Load["run"] =>
   async (trial) => {
     const { server, subject, profiled } = trial
     const sit = sits[subject.name]!
     const seats = await seatAll(trial, scenario, sit)
+    const trips = timed ? await RoundTrips.of(seats) : undefined
     const sent = seats.map(() => 0)
     let patches = 0
     seats.forEach(({ connection, inputs, receive }, id) => {
       const sendInput = () => connection.send(inputs[inputAt(id, sent[id]!++)]!)
-      connection.onUnit = (unit) => {
+      connection.onUnit = (unit, now) => {
+        if (trips?.takes(id, unit, now)) return
         receive(unit)
         patches++
         sendInput()
@@ -76,12 +80,14 @@ export const play =
       down: seats.reduce((sum, { connection }) => sum + connection.bytesRead, 0),
       up: seats.reduce((sum, { connection }) => sum + connection.bytesWritten, 0)
     })
-    await sleep(trial.warmUpSeconds * (scenario.entities ? 1 : stretch.warmUp) * 1000)
+    const wait = (seconds: number) => trips?.sample(seconds) ?? sleep(seconds * 1000)
+    await wait(trial.warmUpSeconds * (scenario.entities ? 1 : stretch.warmUp))
     const [before, after] = await profiled(async () => {
       const first = await read()
-      await sleep(trial.seconds * stretch.window * 1000)
+      await wait(trial.seconds * stretch.window)
       return [first, await read()] as const
     })
+    const delays = await trips?.figures(before.at)
     // Decoding a large state would slow the only player, so a witness joins after the window and follows some more play.
     const sample = scenario.entities ? [await sit(trial.crowd, scenario, { id: 1, table: 0, decodes: true })] : seats
     if (scenario.entities) await sleep(witnessMillis)
@@ -94,5 +100,6 @@ export const play =
     const patchRate = grown("patches") / seats.length / (grown("at") / 1000)
     const traffic = { bytes: each(grown("down") + grown("up")), bytesDown: each(grown("down")), patchRate }
     if (scenario.entities) return { patchCpu: each(grown("cpu")), ...traffic }
-    return { playCpu: (each(grown("cpu")) * seats.length) / scenario.intervalMillis, ...traffic }
+    const playCpu = (each(grown("cpu")) * seats.length) / scenario.intervalMillis
+    return delays ? { playCpu, patchRate, ...delays } : { playCpu, ...traffic }
   }

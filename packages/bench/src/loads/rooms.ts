@@ -13,7 +13,7 @@ const servers: Record<string, string> = {
 }
 
 // Loaded late, so that the other loads run with no Effect in the load client.
-const fiberwireSeat: Sit = async (...args) => (await import("../rooms/fiberwireSeat.ts")).fiberwireSeat(...args)
+export const fiberwireSeat: Sit = async (...args) => (await import("../rooms/fiberwireSeat.ts")).fiberwireSeat(...args)
 
 export const playing = (scenario: Scenario) =>
   ({

@@ -34,18 +34,21 @@ const toBaseline = (result: Result, name: string, { cost, targets }: Goal) =>
 
 export const loadTable = (result: Result, all: ReadonlyArray<Result>): string => {
   const { load, rows } = result
-  const figures = Object.keys(rows[0]!.median) as Array<Figure>
+  const figures = [...new Set(rows.flatMap(({ median }) => Object.keys(median)))] as Array<Figure>
   const base = costOf(result, baseline)
+  const alone = load.toOneProcess ? costOf(result, "native") : undefined
   const smaller = all.find((other) => other.load.name === load.scales)
   const head = ["Subject", ...figures.map((figure) => headings[figure])]
   if (rows[0]!.runs.length > 1) head.push(`Range of ${headings[load.cost].split(",")[0]}`)
   if (base !== undefined) head.push(...(load.also ? ["CPU to Colyseus", "Bytes to Colyseus"] : ["To Colyseus"]))
+  if (alone !== undefined) head.push("To one process")
   if (smaller) head.push("To a tenth of the load")
   const cells = rows.map(({ subject: { name, title }, median, runs }) => {
-    const row = [title, ...figures.map((figure) => rounded(median[figure]!))]
+    const row = [title, ...figures.map((figure) => (median[figure] === undefined ? "" : rounded(median[figure])))]
     const costs = runs.map((run) => run[load.cost]!)
     if (runs.length > 1) row.push(`${rounded(Math.min(...costs))} to ${rounded(Math.max(...costs))}`)
     if (base !== undefined) row.push(...goalsOf(load).map((goal) => toBaseline(result, name, goal)))
+    if (alone !== undefined) row.push(ratio(median[load.cost], alone))
     if (smaller) row.push(ratio(median[load.cost], costOf(smaller, name)))
     return row
   })

@@ -22,5 +22,5 @@ export const fiberwireSeat: Sit = async (crowd, scenario, { id, table, decodes }
     connection.flush()
   })
   const encoded = inputs.map((input) => wire.command("bench.move", input))
-  return { connection, inputs: encoded, receive, state: () => mirror?.state }
+  return { connection, wire, inputs: encoded, receive, state: () => mirror?.state }
 }

@@ -1,4 +1,5 @@
 // The game that both servers play: the same places, the same seeded inputs and the same rule of who sees whom.
+import { seeded } from "../seeded.ts"
 
 export interface Scenario {
   readonly players: number
@@ -9,6 +10,8 @@ export interface Scenario {
   readonly views?: boolean
   /** The room starts with this many entities and has no tick. An input moves ten of them, in place of its sender. */
   readonly entities?: number
+  /** The room has no tick and its state never changes, so that only joining costs anything. */
+  readonly still?: boolean
 }
 
 export interface Position {
@@ -34,12 +37,6 @@ const movedAtOnce = 10
 const stepsInOneDirection = 16
 // Positions stay multiples of a quarter, which 32 bits hold exactly.
 const speed = 0.75
-
-const seeded = (first: number, second: number): number => {
-  let bits = Math.imul(first + 1, 0x9e3779b1) ^ Math.imul(second + 1, 0x85ebca6b)
-  bits = Math.imul(bits ^ (bits >>> 15), 0x2c1b3c6d)
-  return (bits ^ (bits >>> 13)) >>> 0
-}
 
 const paces = [-3, -2, -1, 1, 2, 3]
 export const inputs: ReadonlyArray<Input> = paces.flatMap((dx) => paces.map((dy) => ({ dx, dy })))

@@ -1,6 +1,7 @@
 // What the load client needs to know of a subject's rooms.
 import type { Connection } from "../client/connection.ts"
 import type { Crowd } from "../client/crowd.ts"
+import type { Wire } from "../client/wire.ts"
 import type { Sight } from "./expected.ts"
 import type { Scenario } from "./rules.ts"
 
@@ -18,6 +19,8 @@ export interface Seat {
   readonly inputs: ReadonlyArray<Buffer>
   /** Takes a snapshot or a patch, and throws on anything else. */
   readonly receive: (unit: Buffer) => void
+  /** For a seat that can make requests. */
+  readonly wire?: Wire
   /** The floor has none. */
   readonly state?: () => { readonly tick: number; readonly players: Sight } | undefined
 }

@@ -1,11 +1,12 @@
 // The rooms game on Fiberwire, with Schema checks, resume and metrics on.
-import { Effect, Layer, ManagedRuntime, References } from "effect"
-import { Server } from "fiberwire"
+import { Effect, Layer } from "effect"
+import { Contract, Server } from "fiberwire"
 import { NodeTransport, Operations } from "fiberwire/node"
 import { Grid, RoomServer, type State } from "fiberwire/rooms"
-import { roomOf } from "../rooms/definition.ts"
+import { Desk, roomOf } from "../rooms/definition.ts"
 import { cellSize, firstTick, keyOf, move, movedAt, spawn } from "../rooms/rules.ts"
 import type { Input, Position, Scenario } from "../rooms/rules.ts"
+import { type Placement, serve } from "./serve.ts"
 
 type Bench = ReturnType<typeof roomOf>
 type Instance = RoomServer.Instance<Bench>
@@ -16,6 +17,8 @@ interface Seat {
   readonly inputs: Array<Input>
   readonly view: State.View
 }
+
+const where = () => Effect.succeed(process.pid)
 
 const match = Effect.fnUntraced(function* (room: Instance, { intervalMillis, views }: Scenario) {
   const { players } = room.state
@@ -52,7 +55,7 @@ const match = Effect.fnUntraced(function* (room: Instance, { intervalMillis, vie
         seats.delete(member.id)
         delete players[seat.key]
       }),
-    handlers: { move: (input, member) => Effect.sync(() => void seats.get(member.id)!.inputs.push(input)) }
+    handlers: { move: (input, member) => Effect.sync(() => void seats.get(member.id)!.inputs.push(input)), where }
   } satisfies RoomServer.Behavior<Bench>
 })
 
@@ -64,20 +67,26 @@ const herd = (room: Instance, entities: number) =>
     const moveTen = (input: Input) => {
       for (const id of movedAt(step++, entities)) move(players[keyOf(id)]!, input)
     }
-    return { handlers: { move: (input) => Effect.sync(() => moveTen(input)) } }
+    return { handlers: { move: (input) => Effect.sync(() => moveTen(input)), where } }
   })
 
-export const start = async (scenario: Scenario): Promise<number> => {
+const still = Effect.succeed<RoomServer.Behavior<Bench>>({ handlers: { move: () => Effect.void, where } })
+
+const DeskLive = Desk.toLayer({
+  where,
+  login: (userId, session) => Effect.as(Effect.orDie(session.bind(userId)), userId)
+})
+
+export const start = (scenario: Scenario & Placement): Promise<number> => {
   const Bench = roomOf(scenario)
   const BenchLive = RoomServer.layer(
     Bench,
     { state: () => ({ tick: firstTick, players: {} }), patchInterval: scenario.intervalMillis },
-    (room) => (scenario.entities ? herd(room, scenario.entities) : match(room, scenario))
+    (room) => (scenario.still ? still : scenario.entities ? herd(room, scenario.entities) : match(room, scenario))
   )
-  const ServerLive = Server.layer(Bench.contract, { limits: { maxMessageRate: 1_000_000 } }).pipe(
-    Layer.provide([BenchLive, NodeTransport.layerWebSocket({ port: 0 }), Operations.layer({ port: 0 })]),
-    Layer.provide(Layer.succeed(References.MinimumLogLevel, "Warn"))
+  const Game = Contract.merge("bench", Bench.contract, Desk)
+  const ServerLive = Server.layer(Game, { limits: { maxMessageRate: 1_000_000 }, secondLogin: "replace" }).pipe(
+    Layer.provide([BenchLive, DeskLive, NodeTransport.layerWebSocket({ port: 0 }), Operations.layer({ port: 0 })])
   )
-  const { urls } = await ManagedRuntime.make(ServerLive).runPromise(Effect.service(Server.Server))
-  return Number(new URL(urls[0]!).port)
+  return serve(ServerLive, scenario)
 }

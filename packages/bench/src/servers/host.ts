@@ -1,6 +1,8 @@
 // The process of one server. It calls a module's `start`, tells its parent the port, and then measures itself on demand.
+import cluster from "node:cluster"
 import { Session } from "node:inspector/promises"
 import { setTimeout as sleep } from "node:timers/promises"
+import { answerOf } from "./answer.ts"
 
 let inspector: Session
 
@@ -37,7 +39,16 @@ const probes = {
 }
 export type Probes = typeof probes
 
+/** A primary adds its workers' CPU and RSS to its own, and leaves every other probe to the first of them. */
+const measure = async (name: keyof Probes) => {
+  const workers = Object.values(cluster.workers ?? {})
+  const ask = (worker: (typeof workers)[number]) => (worker!.send(name), answerOf(worker!))
+  if (name !== "cpu" && name !== "rss") return workers.length > 0 ? ask(workers[0]) : probes[name]()
+  const parts = await Promise.all([probes[name](), ...workers.map(ask)])
+  return parts.reduce((sum: number, part) => sum + Number(part), 0)
+}
+
 process.on("disconnect", () => process.exit())
-process.on("message", async (name: keyof Probes) => process.send!({ value: await probes[name]() }))
+process.on("message", async (name: keyof Probes) => process.send!({ value: await measure(name) }))
 const { start } = await import(process.argv[2]!)
 process.send!({ value: await start(JSON.parse(process.argv[3]!)) })
