@@ -12,7 +12,7 @@ const isolated = named(
   "app/test/{Settings,shutdown,signals,workers}",
   "bench/test/*",
   "cli/test/{asyncapi,call,csharp,diff,listen,load,main,plainServer,roomModule}",
-  "cluster/test/{faults*,nats,roomScale,workers}",
+  "cluster/test/{faults*,nats*,roomScale,workers}",
   "core/test/{frameQueue,memory,types}",
   "examples/test/{*Page,mmo,reference*,survival}",
   "node/test/{limits,listeners,noCodeGeneration,proxies}",
@@ -65,4 +65,9 @@ const projectsOf = (mode: string) => {
   return mode === "quick" ? [shared(true)] : [shared(false), eachAlone("isolated", isolated)]
 }
 
-export default defineConfig(({ mode }) => ({ test: { silent: "passed-only", projects: projectsOf(mode) } }))
+// Of the cluster's tests, nearly all the others use a real server.
+const onNats = { testNamePattern: /^(?!.*, in memory)/ }
+
+export default defineConfig(({ mode }) => ({
+  test: { silent: "passed-only", projects: projectsOf(mode), ...(mode === "nats" && onNats) }
+}))

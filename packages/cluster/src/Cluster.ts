@@ -35,6 +35,8 @@ export interface NatsTls {
   readonly caFile?: string | undefined
   readonly certFile?: string | undefined
   readonly keyFile?: string | undefined
+  /** Starts TLS before the server's greeting, for a server with `handshake_first`. */
+  readonly handshakeFirst?: boolean | undefined
 }
 
 /** How to reach NATS. */
@@ -45,8 +47,10 @@ export interface NatsOptions extends Options {
   readonly credentials?: NatsCredentials | undefined
   /** Insists on TLS, as a `tls://` URL does. */
   readonly tls?: true | NatsTls | undefined
-  /** How many servers keep the leases, if this node makes their bucket. 3 on a NATS cluster, and otherwise 1. */
+  /** How many servers keep each bucket that this node makes, from 1 to 5. 3 on a NATS cluster, and otherwise 1. */
   readonly replicas?: number | undefined
+  /** The size of each of the two buckets, from 1 MiB. By default none, or a modest one if the account demands it. */
+  readonly maxBytes?: number | undefined
   /** Subscribes to each user and group apart, so that a node gets only its own messages. For clusters of many nodes. */
   readonly subscribeEach?: boolean | undefined
 }

@@ -1,12 +1,13 @@
 import { inspect } from "node:util"
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber, Layer, Redacted } from "effect"
+import { ConfigProvider, Effect, Fiber, Layer, Redacted } from "effect"
 import { Cluster } from "fiberwire/cluster"
 import { vi } from "vitest"
 import { captureLogs } from "../../project/support/harness.ts"
+import { natsSettings } from "../src/internal/nats/settings.ts"
 import { clusterNode } from "../src/internal/tag.ts"
 import { fileWith, makeCertificate, makeOperator, openssl } from "./support/natsSecurity.ts"
-import { freePort, natsServer, startNats, startNatsCluster } from "../../project/support/natsServer.ts"
+import { freePort, natsIsAtLeast, natsServer, startNats, startNatsCluster } from "../../project/support/natsServer.ts"
 
 const join = Effect.fnUntraced(function* (options: Cluster.NatsOptions) {
   const context = yield* Layer.buildWithMemoMap(
@@ -49,9 +50,28 @@ describe("joining NATS", () => {
       ]
       for (const url of urls) expect(yield* refusal({ url })).toMatch(/^BadOptions: .* NATS URL/)
       expect(yield* refusal({ url: host, lease: 0 })).toMatch(/^BadOptions: The lease/)
+      expect(yield* refusal({ url: host, replicas: 0 })).toMatch(/^BadOptions: replicas/)
+      expect(yield* refusal({ url: host, maxBytes: 1000 })).toMatch(/^BadOptions: maxBytes/)
       const file = fileWith("sesame")
       expect(yield* refusal({ url: host, credentials: { file } })).toMatch(/^BadOptions: .* JWT and seed/)
       expect(yield* refusal({ url: host, tls: { caFile: `${file}.gone` } })).toMatch(/authority file: ENOENT/)
+    })
+  )
+
+  it.effect("has a setting for each option", () =>
+    Effect.gen(function* () {
+      const read = (env) =>
+        Effect.provide(natsSettings, ConfigProvider.layer(ConfigProvider.fromEnv({ env: { NATS_URL: "a", ...env } })))
+      const options = yield* read({
+        NATS_OUTAGE_GRACE: "0",
+        NATS_SUBSCRIBE_EACH: "true",
+        NATS_REPLICAS: "5",
+        NATS_MAX_BYTES: "2000000",
+        NATS_TLS_HANDSHAKE_FIRST: "true"
+      })
+      const tls = { handshakeFirst: true }
+      expect(options).toMatchObject({ outageGrace: 0, subscribeEach: true, replicas: 5, maxBytes: 2_000_000, tls })
+      expect((yield* read({ NATS_TLS_HANDSHAKE_FIRST: "false" })).tls).toBeUndefined()
     })
   )
 
@@ -125,6 +145,23 @@ describe.skipIf(natsServer === undefined)("a real NATS server", () => {
     })
   )
 
+  it.live.skipIf(openssl === undefined || !natsIsAtLeast(10))("may want the TLS handshake first", () =>
+    Effect.gen(function* () {
+      const { certFile, keyFile } = yield* Effect.promise(makeCertificate)
+      const config = `tls { cert_file: "${certFile}", key_file: "${keyFile}", handshake_first: true, timeout: 10 }`
+      yield* joins({ url: (yield* server({ config })).url, tls: { caFile: certFile, handshakeFirst: true } })
+    })
+  )
+
+  it.live("may be a single leaf node", () =>
+    Effect.gen(function* () {
+      const hub = `127.0.0.1:${yield* Effect.promise(freePort)}`
+      yield* server({ config: `leafnodes { listen: "${hub}" }`, jetStream: false })
+      const { url } = yield* server({ config: `server_name: leaf\nleafnodes { remotes: [{ url: "nats://${hub}" }] }` })
+      yield* joins({ url })
+    })
+  )
+
   it.live("is noticed when it hangs, and is joined again when it wakes", () =>
     Effect.gen(function* () {
       const nats = yield* server()
@@ -162,16 +199,28 @@ describe.skipIf(natsServer === undefined)("a real NATS server", () => {
     "lets one of several racing writers win, on a replicated bucket too",
     () =>
       Effect.gen(function* () {
-        const { store } = (yield* join(yield* Effect.promise(startNatsCluster))).backplane
-        const race = Effect.fnUntraced(function* (key, revision?) {
-          const writes = [1, 2, 3, 4].map((value) => store.write(key, Uint8Array.of(value), revision))
-          const won = (yield* Effect.all(writes, { concurrency: 4 })).filter(Boolean)
-          expect(won).toEqual([(yield* store.get(key)).revision])
-          return won[0]
-        })
-        for (const key of [["a"], ["b"], ["c"]]) {
-          yield* store.remove(key, yield* race(key, yield* race(key)))
-          yield* race(key)
+        const { url } = yield* Effect.promise(startNatsCluster)
+        const { backplane } = yield* join({ url, maxBytes: 2 ** 20 })
+        for (const store of [backplane.store, backplane.registry]) {
+          const race = Effect.fnUntraced(function* (key, revision?) {
+            const writes = [1, 2, 3, 4].map((value) => store.write(key, Uint8Array.of(value), revision))
+            const outcomes = yield* Effect.all(writes, { concurrency: 4 })
+            const stored = yield* store.get(key)
+            expect(outcomes).toEqual([1, 2, 3, 4].map((own) => (own === stored.value[0] ? stored.revision : undefined)))
+            return stored.revision
+          })
+          for (const key of [["a"], ["b"], ["c"]]) {
+            yield* store.remove(key, yield* race(key, yield* race(key)))
+            yield* race(key)
+          }
+
+          // The rival does not fit in the bucket.
+          yield* store.write(["ballast"], new Uint8Array(700_000))
+          const revision = yield* store.write(["d"], Uint8Array.of(1))
+          const rival = Effect.orElseSucceed(store.write(["d"], new Uint8Array(400_000), revision), () => undefined)
+          const won = yield* Effect.all([rival, store.write(["d"], Uint8Array.of(2), revision)], { concurrency: 2 })
+          expect(won.filter(Boolean)).toEqual([(yield* store.get(["d"])).revision])
+          expect(won.filter(Boolean)).not.toEqual([revision])
         }
       }),
     90_000

@@ -1,5 +1,5 @@
 // Real nats-server processes on loopback, which end with the current test.
-import { type ChildProcess, spawn } from "node:child_process"
+import { type ChildProcess, execFileSync, spawn } from "node:child_process"
 import { once } from "node:events"
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { type AddressInfo, createServer } from "node:net"
@@ -10,6 +10,13 @@ import { findProgram } from "./programs.ts"
 
 // Debian puts it in /usr/sbin, which is not on every user's PATH.
 export const natsServer = findProgram("NATS_SERVER", "nats-server", "/usr/sbin/nats-server")
+
+/** Whether the server is of this minor version of NATS 2, or later. */
+export const natsIsAtLeast = (minor: number) => {
+  if (natsServer === undefined) return false
+  const [, major, own] = /(\d+)\.(\d+)/.exec(execFileSync(natsServer, ["-v"], { encoding: "utf8" }))!
+  return Number(major) > 2 || Number(own) >= minor
+}
 
 export const freePort = async () => {
   const server = createServer().listen(0, "127.0.0.1")
@@ -24,7 +31,10 @@ export const startNats = async ({ config = "", jetStream = true } = {}) => {
   const folder = mkdtempSync(join(tmpdir(), "fiberwire-nats-"))
   const store = join(folder, "store")
   const file = join(folder, "nats.conf")
-  writeFileSync(file, config)
+  // In the file and not as a flag, or NATS 2.9 turns JetStream off at a reload.
+  const configure = (text: string) =>
+    writeFileSync(file, jetStream ? `jetstream { store_dir: "${store}" }\n${text}` : text)
+  configure(config)
   let child: ChildProcess
   let exited: Promise<unknown>
   let output = ""
@@ -32,7 +42,7 @@ export const startNats = async ({ config = "", jetStream = true } = {}) => {
 
   const start = async () => {
     output = ""
-    child = spawn(natsServer!, ["-c", file, "-a", "127.0.0.1", "-p", port, ...(jetStream ? ["-js", "-sd", store] : [])])
+    child = spawn(natsServer!, ["-c", file, "-a", "127.0.0.1", "-p", port])
     exited = once(child, "close")
     child.stderr!.setEncoding("utf8").on("data", (text) => (output += text))
     await expect.poll(() => output, { timeout: 25_000, interval: 10 }).toMatch("Server is ready")
@@ -50,6 +60,16 @@ export const startNats = async ({ config = "", jetStream = true } = {}) => {
     stop,
     /** Empties the store of a stopped server. */
     wipe: () => rmSync(store, { recursive: true, force: true }),
+    /** Replaces `config` in the running server. */
+    reload: async (next: string) => {
+      const reloads = () => output.split("Reloaded server configuration").length
+      const before = reloads()
+      configure(next)
+      child.kill("SIGHUP")
+      await expect.poll(reloads, { timeout: 25_000, interval: 10 }).toBeGreaterThan(before)
+    },
+    /** Replaces `config` for the next start. */
+    configure,
     pause: () => void child.kill("SIGSTOP"),
     unpause: () => void child.kill("SIGCONT"),
     output: () => output

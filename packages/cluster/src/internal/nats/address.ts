@@ -55,8 +55,9 @@ export const addressOf = Effect.fnUntraced(function* (nats: typeof Nats, options
   const credentials = options.credentials ?? urls[0]?.credentials
   if (credentials !== undefined) address.authenticator = yield* login(nats, credentials)
   if (options.tls || urls.some(({ isTls }) => isTls)) {
-    const { caFile, certFile, keyFile } = typeof options.tls === "object" ? options.tls : {}
+    const { caFile, certFile, keyFile, handshakeFirst } = typeof options.tls === "object" ? options.tls : {}
     address.tls = {
+      ...(handshakeFirst === true && { handshakeFirst }),
       ...(caFile !== undefined && { ca: yield* read("authority", caFile) }),
       ...(certFile !== undefined && { cert: yield* read("certificate", certFile) }),
       ...(keyFile !== undefined && { key: yield* read("key", keyFile) })

@@ -9,10 +9,12 @@ import { randomHex, view } from "../../../../base/src/bytes.ts"
 import type { Backplane, BackplaneError, BrokerStore, Delivery } from "../backplane.ts"
 import { failure, maxMessageSize } from "../failures.ts"
 import { guarded } from "../listeners.ts"
-import type { BrokerStatus } from "../brokerStatus.ts"
 import { type Listen, sharing } from "./among.ts"
+import { type Link, settle } from "./link.ts"
 import { nameOf, subjectRoot, tokenOf } from "./names.ts"
 import { cut, headerRoom, Joiner, partHeader } from "./parts.ts"
+import { publishNothing } from "./permissions.ts"
+import { makeSubscriptions } from "./subscriptions.ts"
 
 // The client's socket has no bound of its own, so the broker is asked now and then to confirm what it has read.
 const confirmEveryBytes = 4 * 1024 * 1024
@@ -20,18 +22,16 @@ const maxUnconfirmedBytes = 4 * maxMessageSize
 const noResponders = 503
 
 export const makeBackplane = (parts: {
-  readonly nats: typeof Nats
-  readonly connection: Nats.NatsConnection
-  readonly broker: BrokerStatus
+  readonly link: Link
   readonly store: BrokerStore
   readonly registry: BrokerStore
   readonly subscribeEach: boolean
   readonly namespace: string
   readonly timers: Timers
   readonly context: Context.Context<never>
-  readonly leaseMillis: number
 }): Backplane => {
-  const { nats, connection, broker, context } = parts
+  const { link, context } = parts
+  const { nats, connection, broker } = link
   const root = subjectRoot(parts.namespace)
   const id = randomHex(8)
   const inbox = `${root}.__inbox.${id}`
@@ -77,24 +77,17 @@ export const makeBackplane = (parts: {
     return label ? joiner.add(receiver, label, bytes) : bytes
   }
 
-  connection.subscribe(`${inbox}.*`, {
-    callback: (error, message) => {
-      const resume = error ? undefined : awaited.get(message.subject)
-      if (resume === undefined) return
-      if (message.headers?.code === noResponders) return resume(Effect.fail(failure.noResponders()))
-      const data = whole(0, message)
-      if (data !== undefined) resume(Effect.succeed(data))
-    }
+  const listen = makeSubscriptions(link)
+  listen(`${inbox}.*`, (message) => {
+    const resume = awaited.get(message.subject)
+    if (resume === undefined) return
+    if (message.headers?.code === noResponders) return resume(Effect.fail(failure.noResponders()))
+    const data = whole(0, message)
+    if (data !== undefined) resume(Effect.succeed(data))
   })
+  // Without these, a node that may not publish would learn so only when it first answers or sends.
+  if (broker.isUp) for (const subject of [`${inbox}.0`, `${root}.__probe.m`]) publishNothing(link, subject)
 
-  const listen = (subject: string, receive: (message: Nats.Msg) => void, queue?: string) => {
-    if (connection.isClosed()) return constVoid
-    const subscription = connection.subscribe(subject, {
-      callback: (error, message) => void (error || receive(message)),
-      ...(queue !== undefined && { queue })
-    })
-    return () => subscription.unsubscribe()
-  }
   const listenAmong: Listen<Nats.Msg> = sharing(listen)
 
   const deliverTo = (receive: (delivery: Delivery) => void) => {
@@ -121,12 +114,14 @@ export const makeBackplane = (parts: {
       return broker.isUp
     },
     onConnection: broker.listeners.add,
-    refusal: undefined,
+    get refusal() {
+      return link.refusals.current()
+    },
     gatherMillis: 3,
     sharesSubscriptions: !parts.subscribeEach,
     store: parts.store,
     registry: parts.registry,
-    flush: broker.promise(parts.leaseMillis, () => connection.flush()),
+    flush: broker.promise(link.leaseMillis, () => settle(link)),
 
     publish: (subject, data) => {
       const name = `${root}.${nameOf(subject)}`

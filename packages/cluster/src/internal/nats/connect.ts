@@ -7,11 +7,19 @@ import { declareSharedBackplane } from "../../../../node/src/seams.ts"
 import type { NatsOptions } from "../../Cluster.ts"
 import { type Backplane, registryMillis } from "../backplane.ts"
 import { ClusterError } from "../clusterError.ts"
+import { BrokerStatus } from "../brokerStatus.ts"
+import { Listeners } from "../listeners.ts"
 import { addressOf } from "./address.ts"
 import { makeBackplane } from "./backplane.ts"
-import { BrokerStatus } from "../brokerStatus.ts"
-import { bucketName, registryName } from "./names.ts"
-import { openStore } from "./store.ts"
+import { leastBucketBytes, openBucket } from "./bucket.ts"
+import { isBadLogin, isConnectionLimit, isSubscriptionLimit, isViolation } from "./errors.ts"
+import type { Link } from "./link.ts"
+import { bucketName, registryName, subjectRoot } from "./names.ts"
+import { watchPublishing } from "./permissions.ts"
+import { Refusals } from "./refusals.ts"
+import { makeStore } from "./store.ts"
+
+const mebibyte = 1024 * 1024
 
 const clients = Effect.tryPromise({
   try: () => Promise.all([import("@nats-io/transport-node"), import("@nats-io/kv")]),
@@ -25,15 +33,48 @@ const clients = Effect.tryPromise({
 const connectError = (servers: ReadonlyArray<string>, error: Error | undefined) => {
   const at = `NATS at ${servers.join(", ")}`
   const why = (error?.message || "no answer").trim().split("\n")[0]
-  return /^(Authorization|UserAuthenticationExpired)Error$/.test(error?.name ?? "")
-    ? new ClusterError({ reason: "Refused", message: `${at} refused this node's credentials` })
-    : new ClusterError({ reason: "Unreachable", message: `Could not connect to ${at}: ${why}` })
+  const refused = (message: string) => new ClusterError({ reason: "Refused", message })
+  if (error && isBadLogin(error)) return refused(`${at} refused this node's credentials`)
+  if (error && isConnectionLimit(error)) return refused(`${at} refused the connection: ${why}`)
+  // A full server hangs up so soon that the client may not read why.
+  const hint = /EPIPE|ECONNRESET/.test(why ?? "") ? ". It may be at its limit of connections" : ""
+  return new ClusterError({ reason: "Unreachable", message: `Could not connect to ${at}: ${why}${hint}` })
+}
+
+const checkWhole = (name: string, value: number | undefined, least: number, most: number) =>
+  value === undefined || (Number.isInteger(value) && value >= least && value <= most)
+    ? Effect.void
+    : new ClusterError({ reason: "BadOptions", message: `${name} must be a whole number from ${least} to ${most}` })
+
+/** Passes the connection's news on to the link, until it is closed. */
+const follow = async (link: Link, log: (line: Effect.Effect<void>) => void) => {
+  let turnedAway: string | undefined
+  let lastError = ""
+  link.refusals.add({ cause: () => turnedAway })
+  for await (const status of link.connection.status()) {
+    if (status.type === "disconnect" || status.type === "close") link.broker.set(false)
+    if (status.type === "reconnect") {
+      turnedAway = undefined
+      link.broker.set(true)
+    }
+    if (status.type !== "error") continue
+    const { error } = status
+    link.errors.emit(error)
+    // A refusal is logged once for as long as it lasts, and not for each try.
+    if (isBadLogin(error) || isConnectionLimit(error)) turnedAway = `the connection: ${error.message}`
+    else if (!isViolation(error) && !isSubscriptionLimit(error) && error.message !== lastError) {
+      log(Effect.logError(`NATS: ${(lastError = error.message)}`))
+    }
+  }
 }
 
 export const connectNats: (
   options: NatsOptions,
   leaseMillis: number
 ) => Effect.Effect<Backplane, ClusterError, Scope.Scope> = Effect.fnUntraced(function* (options, leaseMillis) {
+  const { namespace = "default", subscribeEach = false, replicas, maxBytes } = options
+  yield* checkWhole("replicas", replicas, 1, 5)
+  yield* checkWhole("maxBytes", maxBytes, leastBucketBytes, Number.MAX_SAFE_INTEGER)
   const [nats, kv] = yield* clients
   yield* declareSharedBackplane
   const address = yield* addressOf(nats, options)
@@ -68,24 +109,24 @@ export const connectNats: (
   )
   broker.set(true)
 
-  let lastError = ""
-  const onStatus = (status: Nats.Status) => {
-    if (status.type === "disconnect" || status.type === "close") broker.set(false)
-    if (status.type === "reconnect") broker.set(true)
-    if (status.type !== "error" || status.error.message === lastError) return
-    lastError = status.error.message
-    Effect.runForkWith(context)(Effect.annotateLogs(Effect.logError(`NATS: ${lastError}`), "scope", "Cluster"))
-  }
-  // Ends when the connection is closed.
-  void (async () => {
-    for await (const status of connection.status()) onStatus(status)
-  })()
+  const log = (line: Effect.Effect<void>) => Effect.runForkWith(context)(Effect.annotateLogs(line, "scope", "Cluster"))
+  const refusals = new Refusals()
+  const link: Link = { nats, connection, broker, refusals, leaseMillis, errors: new Listeners(context) }
+  void follow(link, log)
 
-  const { namespace = "default", subscribeEach = false, replicas } = options
-  const shared = { nats, connection, broker, leaseMillis }
-  const open = (name: string, lifeMillis: number, expectsAbsence: boolean) =>
-    openStore({ ...shared, kv, replicas, name, lifeMillis, expectsAbsence })
-  const store = yield* open(bucketName(namespace), leaseMillis, false)
-  const registry = yield* open(registryName(namespace), registryMillis, true)
-  return makeBackplane({ ...shared, namespace, subscribeEach, store, registry, timers, context })
+  const open = (name: string, lifeMillis: number, modestBytes: number) =>
+    openBucket(kv, link, { name, lifeMillis, modestBytes, replicas, maxBytes })
+  const leases = yield* open(bucketName(namespace), leaseMillis, 8 * mebibyte)
+  const names = yield* open(registryName(namespace), registryMillis, 64 * mebibyte)
+  const store = makeStore(link, leases, { expectsAbsence: false })
+  const registry = makeStore(link, names, { expectsAbsence: true })
+  watchPublishing(link, [`${subjectRoot(namespace)}.`, `${leases.bucket.prefix}.`, `${names.bucket.prefix}.`])
+  const backplane = makeBackplane({ link, namespace, subscribeEach, store, registry, timers, context })
+
+  yield* Effect.ignore(backplane.flush)
+  if (backplane.refusal !== undefined) return yield* new ClusterError({ reason: "Refused", message: backplane.refusal })
+  refusals.watch(timers, broker, Math.min(2000, leaseMillis / 5), (refusal) =>
+    log(refusal === undefined ? Effect.logInfo("NATS refuses nothing any more") : Effect.logError(refusal))
+  )
+  return backplane
 })
