@@ -64,6 +64,7 @@ export const subjects: ReadonlyArray<Subject> = [
     lacks: brokerLacks
   },
   ...[2, 4, 8].map((count) => cluster(`${count}-nodes`, `${count} nodes and the broker`, { nodes: alike(count) })),
+  cluster("direct", "2 nodes, with direct play", { nodes: [{ direct: true }, { direct: true }] }),
   cluster("3-far-nodes", "3 nodes, each 2 ms from the broker", { nodes: alike(3), delayMillis: 2 }),
   cluster("workers", "`WORKERS=2` and the broker", { nodes: [{ workers: 2 }] })
 ]

@@ -9,12 +9,12 @@ import { ClusterError } from "./internal/clusterError.ts"
 import { InMemoryBroker } from "./internal/memory.ts"
 import { connectNats } from "./internal/nats/connect.ts"
 import { natsSettings } from "./internal/nats/settings.ts"
-import { clusterLayer, timesOf } from "./internal/service.ts"
+import { clusterLayer, termsOf } from "./internal/service.ts"
 import { Cluster } from "./internal/tag.ts"
 
 export { Cluster, ClusterError }
 
-/** What all the nodes of a cluster must agree on. */
+/** The options of a node. All the nodes of a cluster must agree on the first three. */
 export interface Options {
   /** Keeps deployments on one broker apart. `default` by default. */
   readonly namespace?: string | undefined
@@ -22,6 +22,8 @@ export interface Options {
   readonly lease?: Duration.Input | undefined
   /** How long rooms outlast the lease of a node that cannot reach the broker. 1 minute by default, and at most 10. */
   readonly outageGrace?: Duration.Input | undefined
+  /** The URL at which clients reach this very node, for room clients with `direct`. Each node has its own. */
+  readonly address?: string | undefined
 }
 
 /** How to log in to NATS: as a user, with a token, or with the path of a `.creds` file. */
@@ -57,7 +59,7 @@ export interface NatsOptions extends Options {
 
 /** A node on NATS 2.9 or later, with JetStream. It needs the packages `@nats-io/transport-node` and `@nats-io/kv`. */
 export const layerNats = (options: NatsOptions): Layer.Layer<Cluster | Hub, ClusterError> =>
-  Layer.unwrap(Effect.map(timesOf(options), (times) => clusterLayer(connectNats(options, times.leaseMillis), times)))
+  Layer.unwrap(Effect.map(termsOf(options), (terms) => clusterLayer(connectNats(options, terms.leaseMillis), terms)))
 
 /** `layerNats` if the setting `NATS_URL` is set, and otherwise nothing. A failure to join is logged as one line. */
 export const layerFromSettings: Layer.Layer<never, SettingsError> = Layer.unwrap(
@@ -79,8 +81,8 @@ export const layerMemory = (
   options: Options & { readonly broker?: MemoryBroker | undefined } = {}
 ): Layer.Layer<Cluster | Hub, ClusterError> =>
   Layer.unwrap(
-    Effect.map(timesOf(options), (times) => {
+    Effect.map(termsOf(options), (terms) => {
       const broker = InMemoryBroker.of(options.broker)
-      return clusterLayer(broker.connect(options.namespace ?? "default", times.leaseMillis), times)
+      return clusterLayer(broker.connect(options.namespace ?? "default", terms.leaseMillis), terms)
     })
   )

@@ -4,6 +4,7 @@ import { RoomClient } from "fiberwire/rooms"
 import { Faults, Ticker } from "./faultsService.ts"
 import { collect, lease, startNode, until, untilSeen } from "./faultsSupport.ts"
 import { natsServer, startNats, startNatsCluster } from "../../project/support/natsServer.ts"
+import { startSource } from "../../project/support/programs.ts"
 
 /** A node, with one client that is logged in. */
 const startWithUser = Effect.fnUntraced(function* (url, name) {
@@ -81,7 +82,7 @@ describe.skipIf(natsServer === undefined)("faults, with real processes", { timeo
     yield* joinRoomOn(b, a)
   })
 
-  test("without the broker local traffic goes on and remote calls fail, and then all recovers", function* () {
+  test("without the broker rooms and local traffic go on and remote calls fail, and then all recovers", function* () {
     const broker = yield* Effect.promise(() => startNats())
     const { a, b } = yield* startPair(broker.url)
     const room = yield* joinRoomOn(b, a)
@@ -94,15 +95,26 @@ describe.skipIf(natsServer === undefined)("faults, with real processes", { timeo
     const unavailable = { _tag: "CallError", reason: "unavailable" }
     expect(yield* Effect.flip(a.client.isOnline("bob"))).toMatchObject(unavailable)
     expect(yield* Effect.flip(a.client.count())).toMatchObject(unavailable)
-    expect((yield* room.closed).reason).toBe("Crashed")
-    expect(yield* Effect.flip(a.rooms.joinOrCreate())).toMatchObject(unavailable)
     for (const node of [a, b]) yield* node.printed(/lost its lease/)
+    yield* b.rooms.joinById({ id: room.id })
+    yield* a.client.open()
 
     yield* Effect.promise(broker.start)
     yield* untilWhole(a, b, "again")
     expect(b.heard).not.toContain("alone")
-    expect(yield* isListed(a, room)).toBe(false)
-    yield* joinRoomOn(b, a)
+    yield* untilSeen(yield* collect(room.on.tick), () => true)
+    yield* until(isListed(a, room))
+  })
+
+  test("a node fits in few subscriptions however many users it has, and says so when it does not", function* () {
+    const limited = (most) => Effect.promise(() => startNats({ config: `max_subscriptions: ${most}` }))
+    const { a, b } = yield* startPair((yield* limited(20)).url)
+    for (let i = 0; i < 30; i++) yield* (yield* b.connect(Faults)).login(`user ${i}`)
+    expect([yield* a.client.isOnline("user 29"), yield* b.isReady]).toEqual([true, true])
+    const settings = { SERVICE_PORT: "0", NATS_URL: (yield* limited(5)).url }
+    const refused = startSource("packages/cluster/test/faultsService.ts", [], settings)
+    expect(yield* Effect.promise(() => refused.exited)).toBe(1)
+    expect(refused.output()).toContain("maximum subscriptions exceeded")
   })
 
   test("the loss of one NATS server of three is survived", function* () {

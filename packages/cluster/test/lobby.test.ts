@@ -2,13 +2,11 @@ import { expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { Room } from "fiberwire/rooms"
 import { describeBackplanes, describeMemory } from "./support/cluster.ts"
-import { collect, fork, reasonOf, startNode } from "./support/seats.ts"
+import { collect, fork, outcome, reasonOf, startNode } from "./support/seats.ts"
 
 const join = { name: "ada" }
 const two = (cluster) => Effect.all([startNode(cluster), startNode(cluster)])
 const roomsOn = (nodes) => nodes.flatMap(({ rooms }) => rooms)
-const outcome = (cluster, effect) =>
-  Effect.flatMap(fork(effect), (fiber) => Effect.flatten(cluster.until(() => fiber.pollUnsafe())))
 
 describeBackplanes("the lobby", (test) => {
   test(

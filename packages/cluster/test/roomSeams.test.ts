@@ -1,6 +1,6 @@
 // Rooms across nodes, together with versions, serializers and resume.
 import { Context, Effect, Layer, References, Schedule, Schema, SchemaGetter, Stream } from "effect"
-import { Pulse, Route, Server } from "fiberwire"
+import { Disconnected, Pulse, Route, Server } from "fiberwire"
 import { Client } from "fiberwire/client"
 import { NodeTransport } from "fiberwire/node"
 import { Room, RoomClient, RoomServer } from "fiberwire/rooms"
@@ -10,7 +10,7 @@ import { note } from "../../project/support/harness.ts"
 import { collect } from "./faultsSupport.ts"
 import { describeMemory, describeNats } from "./support/cluster.ts"
 
-const makeTally = (version = 1) => {
+const makeTally = (version = 1, holdSeats = undefined) => {
   const seen = { encoded: 0, events: [] }
   const encode = SchemaGetter.transform((n) => (seen.encoded++, n))
   const Counted = Schema.Int.pipe(Schema.decodeTo(Schema.Int, { decode: SchemaGetter.passthrough(), encode }))
@@ -21,13 +21,16 @@ const makeTally = (version = 1) => {
     client: { added: Route.command({ payload: Counted }) },
     capacity: 16
   })
-  const live = RoomServer.layer(Tally, { state: () => ({ count: 0 }), patchInterval: 0, drainTimeout: 0 }, (room) =>
-    Effect.succeed({
-      onCut: () => note(seen.events, "cut"),
-      onResume: () => note(seen.events, "resumed"),
-      onLeave: () => note(seen.events, "left"),
-      handlers: { add: () => room.broadcast.added(++room.state.count) }
-    })
+  const live = RoomServer.layer(
+    Tally,
+    { state: () => ({ count: 0 }), patchInterval: 0, drainTimeout: 0, holdSeats },
+    (room) =>
+      Effect.succeed({
+        onCut: () => note(seen.events, "cut"),
+        onResume: () => note(seen.events, "resumed"),
+        onLeave: () => note(seen.events, "left"),
+        handlers: { add: () => room.broadcast.added(++room.state.count) }
+      })
   )
   const rooms = (node, plain = false) =>
     Effect.map(node.run(TestNetwork.connect(Tally.contract, { plain, pulse: { limit: 1e6 } })), ({ client }) =>
@@ -67,14 +70,37 @@ describeMemory("rooms", (test) => {
   })
 })
 
+const serverOf = ({ Tally, live }, listen) =>
+  Server.layer(Tally.contract).pipe(
+    Layer.provideMerge([live, NodeTransport[listen]({ port: 0 })]),
+    Layer.provide(Layer.succeed(References.MinimumLogLevel, "None"))
+  )
+
 describeNats("a seat", (test) => {
+  for (const isReachable of [true, false]) {
+    test(`with direct play is kept by a client that ${isReachable ? "moves" : "cannot move"}`, function* (cluster) {
+      const tally = makeTally(1, "1 minute")
+      const start = (address) => cluster.start(serverOf(tally, "layerTcp"), { address })
+      const nodes = [yield* start("tcp://own"), yield* start("tcp://other")]
+      const [own, url] = nodes.map(({ context }) => Context.get(context, Server.Server).urls[0])
+      const id = yield* (yield* nodes[0].run(RoomServer.matchmaker(tally.Tally))).open({})
+      const unreachable = Effect.fail(new Disconnected({ reason: "Unreachable" }))
+      const dialer = (to) => (to === url || isReachable ? NodeTransport.dialer()(to === url ? url : own) : unreachable)
+      const client = yield* Client.make(tally.Tally.contract, { url, dialer })
+      const room = yield* RoomClient.make(client, tally.Tally, { direct: true }).joinById({ id })
+      yield* room.send.add()
+      expect([yield* room.state, tally.seen.events.includes("left")]).toEqual([{ count: 1 }, false])
+      yield* cluster.until(
+        () => nodes.map(({ node }) => node.hub.sessions.size).join() === (isReachable ? "1,0" : "0,1")
+      )
+    })
+  }
+
   for (const listen of ["layerTcp", "layerWebSocket"]) {
     test(`lasts through resumes on either node, over ${listen}`, function* (cluster) {
-      const { Tally, live, seen } = makeTally()
-      const server = Server.layer(Tally.contract).pipe(
-        Layer.provide([live, NodeTransport[listen]({ port: 0 })]),
-        Layer.provide(Layer.succeed(References.MinimumLogLevel, "None"))
-      )
+      const tally = makeTally()
+      const { Tally, seen } = tally
+      const server = serverOf(tally, listen)
       const nodes = [yield* cluster.start(server), yield* cluster.start(server)]
       const urls = nodes.map(({ context }) => Context.get(context, Server.Server).urls[0])
       const sockets = []

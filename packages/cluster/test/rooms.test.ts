@@ -211,18 +211,18 @@ describeBackplanes("rooms", (test) => {
     { lease: 10_000 }
   )
 
-  test("a node that is cut off stops its rooms first, and the others let go of it for good", function* (cluster) {
+  test("a node that is cut off alone is given up for good, and ends its rooms when it learns of that", function* (cluster) {
     const { a, b, near, far, room } = yield* shared(cluster)
     const host = yield* b.sit("host", "create", {})
     const guest = yield* a.sit("guest", "joinById", { id: host.room.id })
     yield* a.setOffline(true)
     yield* cluster.until(() => far.seen.closed)
+    yield* cluster.until(() => b.events.includes("guest Disconnected"))
+    expect(yield* near.room.send.run("who")).toBe("near 2")
+    yield* a.setOffline(false)
+    yield* cluster.until(() => near.seen.closed && guest.seen.closed)
     expect(near.seen.closed).toEqual({ reason: "Crashed", message: "The room's node lost touch with its cluster" })
     expect([far.seen.closed.reason, guest.seen.closed.reason]).toEqual(["Crashed", "Crashed"])
-    yield* cluster.until(() => b.events.length > 0)
-    expect(b.events).toEqual(["guest Disconnected"])
-    expect(yield* reasonOf(a.matchmaker.open({}))).toBe("unavailable")
-    yield* a.setOffline(false)
     yield* cluster.formed
     expect([yield* listed(a), yield* listed(b)]).toEqual([[host.room.id], [host.room.id]])
     expect(yield* reasonOf(b.sit("late", "joinById", { id: room.id }))).toBe("NotFound")

@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { describeBackplanes, describeMemory } from "./support/cluster.ts"
-import { fork, reasonOf, startNode, Unwanted } from "./support/seats.ts"
+import { fork, reasonOf, startNode, Unwanted, watching } from "./support/seats.ts"
 
 const join = { name: "ada" }
 
@@ -14,14 +14,6 @@ const seated = Effect.fnUntraced(function* (cluster, user = undefined, [forA, fo
   a.scripts.who = (_, member) => Effect.succeed(`${member.id} ${member.join.name}`)
   return { a, b, c, ada, seat, ticket: seat.ticket, room: a.rooms[0] }
 })
-
-const watching = (onPublish) => (backplane) =>
-  new Proxy(backplane, {
-    get: (target, key) =>
-      key === "publish"
-        ? (subject, data) => onPublish(subject, data) || target.publish(subject, data)
-        : (target[key]?.bind?.(target) ?? target[key])
-  })
 
 describeBackplanes("held seats", (test) => {
   test("a rejoin through any node gives the same member, and displaces the last connection", function* (cluster) {

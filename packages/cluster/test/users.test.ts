@@ -1,19 +1,13 @@
 import { expect } from "@effect/vitest"
-import { Effect, Fiber, Layer, Schema } from "effect"
+import { Effect, Layer, Schema } from "effect"
 import { Authenticator, Contract } from "fiberwire"
 import { TestNetwork, TestServer } from "fiberwire/testing"
 import { describeBackplanes } from "./support/cluster.ts"
 import { reasonOf, startChat, startTwo, tapped } from "./support/groups.ts"
+import { outcome } from "./support/seats.ts"
 
 const Game = Contract.make("game", { principal: Schema.String })
 const byToken = Authenticator.layer(Game, (token) => Effect.succeed({ principal: token, userId: token }))
-
-/** Runs an Effect that may need the clock to move. */
-const finish = Effect.fnUntraced(function* (cluster, effect) {
-  const fiber = yield* Effect.forkScoped(effect)
-  yield* cluster.until(() => fiber.pollUnsafe())
-  return yield* Fiber.join(fiber)
-})
 
 describeBackplanes("users", (test) => {
   test("pushes to, finds and kicks a user on any node", function* (cluster) {
@@ -36,10 +30,44 @@ describeBackplanes("users", (test) => {
     const nodes = yield* Effect.replicateEffect(cluster.start(server), 2)
     const login = (node, token) => reasonOf(node.run(TestNetwork.connect(Game, { token, reconnect: false })))
     const four = Effect.forEach([...nodes, ...nodes], (node) => login(node, "ada"), { concurrency: 4 })
-    expect((yield* finish(cluster, four)).sort()).toEqual(["Handshake", "Handshake", "Handshake", "ok"])
+    expect((yield* outcome(cluster, four)).sort()).toEqual(["Handshake", "Handshake", "Handshake", "ok"])
     yield* cluster.stopBroker
     expect(yield* login(nodes[0], "bob")).toBe("Overloaded")
     expect(nodes.flatMap(({ node }) => [...node.hub.users.byId.keys()])).toEqual(["ada"])
+  })
+
+  test("a paused node holds up only its own users", function* (cluster) {
+    const { tap, wrap } = tapped()
+    const [a, b] = yield* startTwo(cluster, { secondLogin: "replace" })
+    const paused = yield* startChat(cluster, { secondLogin: "replace", wrap })
+    yield* paused.user("ada")
+    tap.paused = true
+    const first = yield* a.user("bob")
+    yield* b.user("bob")
+    expect([first.session.ended.reason, yield* a.users.isOnline("bob")]).toEqual(["Replaced", true])
+    expect(yield* outcome(cluster, reasonOf(a.user("ada")))).toBe("unavailable")
+  })
+
+  test("finds its users again after the broker has come back empty", function* (cluster) {
+    const [a, b] = yield* startTwo(cluster, { secondLogin: "refuse" })
+    yield* a.user("ada")
+    yield* Effect.all([cluster.stopBroker, cluster.wipeBroker, cluster.startBroker])
+    expect(["unavailable", "unauthorized"]).toContain(yield* outcome(cluster, reasonOf(b.user("ada"))))
+    yield* cluster.until(b.node.backplane.registry.get(["users", "ada"]))
+    yield* cluster.formed
+    expect(yield* reasonOf(b.user("ada"))).toBe("unauthorized")
+  })
+
+  test("keeps a user in the registry for each node that has one, and no longer", function* (cluster) {
+    const [a, b] = yield* startTwo(cluster)
+    const { node } = yield* startChat(cluster)
+    const holders = Effect.map(node.registry.holders(["users", "ada"]), (all) => all.map((it) => it.node).sort())
+    const [first, second] = yield* Effect.all([a.user("ada"), b.user("ada")], { concurrency: 2 })
+    expect(yield* holders).toEqual([a.id, b.id].sort())
+    yield* first.session.kick()
+    yield* cluster.until(Effect.map(holders, (all) => all.join() === b.id))
+    yield* second.session.kick()
+    yield* cluster.until(Effect.map(node.backplane.registry.get(["users", "ada"]), (entry) => entry === undefined))
   })
 
   for (const secondLogin of ["replace", "refuse"]) {
@@ -48,7 +76,7 @@ describeBackplanes("users", (test) => {
       for (const user of ["ada", "bob", "cy"]) {
         const both = yield* Effect.forEach(nodes, (node) => node.connect())
         const binding = Effect.forEach(both, ({ session }) => reasonOf(session.bind(user)), { concurrency: 2 })
-        const outcomes = yield* finish(cluster, binding)
+        const outcomes = yield* outcome(cluster, binding)
         expect(outcomes.sort()).toEqual(["ok", secondLogin === "replace" ? "ok" : "unauthorized"])
         yield* cluster.settle
         const left = both.filter(({ session }) => session.userId === user && session.ended === undefined)

@@ -29,6 +29,8 @@ export interface TicketStore {
 export interface Options {
   /** By default `sessionStorage` in a page, and the client's memory elsewhere. */
   readonly tickets?: TicketStore | undefined
+  /** After joining a room of another node, moves the client to that node's `address`. It gets a new session there. */
+  readonly direct?: boolean | undefined
 }
 
 /** The options of a rejoin. */

@@ -1,7 +1,16 @@
 // What the other folders may use of rooms. It is not published.
 export { ListChanges } from "./internal/matchmaking/listChanges.ts"
-export type { Directory, RoomList, JoinRefusal, NamedRoom, RoomSearch } from "./internal/matchmaking/directory.ts"
-export { SettingsFilter } from "./internal/matchmaking/filter.ts"
+export type {
+  Directory,
+  RoomList,
+  JoinRefusal,
+  FoundRoom,
+  RoomSearch,
+  RoomWish
+} from "./internal/matchmaking/directory.ts"
+export { SettingsFilter, type Term, termsOf } from "./internal/matchmaking/filter.ts"
+export { firstUntried, lostRace, maxTries, searchAfter, seekInList } from "./internal/matchmaking/seek.ts"
+export { Sorted } from "./internal/matchmaking/sorted.ts"
 export { type LocalRooms, type RoomCluster, roomsOf, RoomTypes } from "./internal/matchmaking/localRooms.ts"
 export { RatingQueue, type MatchRequest } from "./internal/matchmaking/ratingQueue.ts"
 export { noMemory, MemoryShare } from "./internal/room/allowance.ts"
@@ -9,6 +18,8 @@ export type { RoomType } from "./internal/room/roomType.ts"
 export type { Entered, Release, RoomPlace, SeatClaim, SeatLink } from "./internal/room/seatLink.ts"
 export { type LiveRoom, nodeOfRoom, type RoomPlan } from "./internal/room/liveRoom.ts"
 export { noSeat, notInRoom, notSeated, roomError } from "./internal/room/messages.ts"
-export { roomOfTicket } from "./internal/room/names.ts"
+export { isKey, roomOfTicket } from "./internal/room/names.ts"
 export { isSnapshot, largeState, maxStateSize, stateTooLarge } from "./internal/room/stateMessages.ts"
 export { Mirror } from "./internal/state/mirror.ts"
+export { Reader } from "./internal/state/reader.ts"
+export { Writer } from "./internal/state/writer.ts"

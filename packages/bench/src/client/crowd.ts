@@ -34,8 +34,7 @@ export class Crowd {
   }
 
   /** Opens one connection on a wire of its own. It never settles if the crowd is closed first. */
-  async dial(wire: Wire, onUnit?: Connection["onUnit"]): Promise<Connection> {
-    const port = this.ports[seeded(this.dials++, -5) % this.ports.length]!
+  async dial(wire: Wire, onUnit?: Connection["onUnit"], port = this.nextPort()): Promise<Connection> {
     const path = (await wire.path?.(port)) ?? "/"
     return new Promise((resolve) => {
       if (this.closed) return
@@ -44,6 +43,10 @@ export class Crowd {
       if (onUnit) connection.onUnit = onUnit
       this.connections.push(connection)
     })
+  }
+
+  private nextPort(): number {
+    return this.ports[seeded(this.dials++, -5) % this.ports.length]!
   }
 
   close(): void {

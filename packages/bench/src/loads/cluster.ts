@@ -25,7 +25,7 @@ export const clusterRooms = (rooms: number): Load => {
     name: "cluster-rooms",
     title: `A cluster: ${rooms} rooms of 10 players at 20 Hz`,
     cost: "playCpu",
-    ...on(["native", "2-nodes", "workers"], scenario),
+    ...on(["native", "2-nodes", "direct", "workers"], scenario),
     // Several compilers share the cores, and a p99 needs some hundreds of round trips.
     run: (trial) =>
       play(

@@ -6,7 +6,7 @@ import { Grid, RoomServer, type State } from "fiberwire/rooms"
 import { Desk, roomOf } from "../rooms/definition.ts"
 import { cellSize, firstTick, keyOf, move, movedAt, spawn } from "../rooms/rules.ts"
 import type { Input, Position, Scenario } from "../rooms/rules.ts"
-import { type Placement, serve } from "./serve.ts"
+import { freePort, type Placement, serve } from "./serve.ts"
 
 type Bench = ReturnType<typeof roomOf>
 type Instance = RoomServer.Instance<Bench>
@@ -77,16 +77,18 @@ const DeskLive = Desk.toLayer({
   login: (userId, session) => Effect.as(Effect.orDie(session.bind(userId)), userId)
 })
 
-export const start = (scenario: Scenario & Placement): Promise<number> => {
+export const start = async (scenario: Scenario & Placement): Promise<number> => {
+  const port = scenario.direct ? await freePort() : 0
+  const holdSeats = scenario.direct ? "1 minute" : undefined
   const Bench = roomOf(scenario)
   const BenchLive = RoomServer.layer(
     Bench,
-    { state: () => ({ tick: firstTick, players: {} }), patchInterval: scenario.intervalMillis },
+    { state: () => ({ tick: firstTick, players: {} }), patchInterval: scenario.intervalMillis, holdSeats },
     (room) => (scenario.still ? still : scenario.entities ? herd(room, scenario.entities) : match(room, scenario))
   )
   const Game = Contract.merge("bench", Bench.contract, Desk)
   const ServerLive = Server.layer(Game, { limits: { maxMessageRate: 1_000_000 }, secondLogin: "replace" }).pipe(
-    Layer.provide([BenchLive, DeskLive, NodeTransport.layerWebSocket({ port: 0 }), Operations.layer({ port: 0 })])
+    Layer.provide([BenchLive, DeskLive, NodeTransport.layerWebSocket({ port }), Operations.layer({ port: 0 })])
   )
-  return serve(ServerLive, scenario)
+  return serve(ServerLive, { ...scenario, address: scenario.direct ? `ws://127.0.0.1:${port}` : undefined })
 }

@@ -80,7 +80,7 @@ export const runConnection = Effect.fnUntraced(function* (supervisor: Supervisor
   const life = Effect.gen(function* () {
     const token = yield* Effect.scoped(currentToken(supervisor))
     // It starts with no pulse: a slow validator on the server is for the handshake's deadline to judge.
-    const opened = (connection = new Connection(engine, yield* dial(options.url), {
+    const opened = (connection = new Connection(engine, yield* dial(supervisor.url), {
       wire,
       owner: { connectionEnded: leaveQuietly }
     }))

@@ -63,6 +63,9 @@ export class Supervisor {
   token: AnyOptions["token"]
   session: ClientSession | undefined = undefined
   state: State = { _tag: "Reconnecting", why: new Disconnected({ reason: "Unreachable" }), resumable: false }
+  /** Where it dials: the option, unless it has moved. */
+  url: string
+  private isMoving = false
   private grace: Timer | undefined = undefined
   private connections = 0
   private wasNative = false
@@ -104,6 +107,7 @@ export class Supervisor {
     this.context = context
     this.wire = wire
     this.token = options.token
+    this.url = options.url
     const bounds = toBounds(defaultLimits, clientLimits, options.limits, { requestTimeout: options.timeout })
     const pulse = { schedule: options.pulse?.schedule ?? Schedule.spaced("1 second"), limit: options.pulse?.limit ?? 8 }
     this.engine = new Engine(context, bounds, pulse)
@@ -172,6 +176,14 @@ export class Supervisor {
     this.setState({ _tag: "Reconnecting", why, resumable: false })
   }
 
+  /** Gives up the session for a new one at another address. After one failure there, it dials the usual one again. */
+  moveTo(url: string): void {
+    if (url === this.url || this.options.reconnect === false || this.state._tag !== "Connected") return
+    this.url = url
+    this.isMoving = true
+    this.loseSession(new Disconnected({ reason: "SessionLost", message: "The client moved to another node" }))
+  }
+
   private dropSession(why: Disconnected): void {
     const { session } = this
     this.session = undefined
@@ -217,6 +229,12 @@ export class Supervisor {
         const before = this.connections
         const why = yield* runConnection(this)
         const wasConnected = this.connections > before
+        const dialsAtOnce = this.isMoving || (!wasConnected && this.url !== this.options.url)
+        if (dialsAtOnce && this.state._tag !== "Closed") {
+          if (!this.isMoving) this.url = this.options.url
+          this.isMoving = false
+          continue
+        }
         const final = this.isFinal(why, wasConnected)
         if (wasConnected && (final || this.session?.resume === undefined)) yield* this.finishPushes(why)
         if (final) return why

@@ -6,24 +6,20 @@ import type * as Scope from "effect/Scope"
 import type { Timers } from "../../../base/src/timers.ts"
 import type { HubState } from "../../../core/src/seams.ts"
 import type { Backplane, BackplaneError, BrokerPath } from "./backplane.ts"
+import type { NodeRecord } from "./node/record.ts"
+import type { Registry } from "./node/registry.ts"
 
-/** A node that holds a lease. */
-export interface NodeRecord {
-  /** The Hub's id, with which its session ids begin. It lasts as long as the process. */
-  readonly node: string
-  /** New with each lease. What a node owned under a lease it lost never comes back. */
-  readonly lease: string
-  /** What it has advertised, by name. A reader decodes each with its own Schema. */
-  readonly facts: Readonly<Record<string, Schema.Json>>
-}
+export type { NodeRecord }
 
-export interface Times {
+export interface NodeTerms {
   readonly leaseMillis: number
   /** How long after its lease has run out a node may still get it back. */
   readonly graceMillis: number
+  /** Where clients reach this node. */
+  readonly address: string | undefined
 }
 
-export interface ClusterNode extends Times {
+export interface ClusterNode extends NodeTerms {
   readonly hub: HubState
   readonly backplane: Backplane
   readonly context: Context.Context<never>
@@ -33,15 +29,22 @@ export interface ClusterNode extends Times {
    * timer has fired. It turns undefined a margin before any other node can think the lease has ended.
    */
   readonly lease: () => string | undefined
+  /** The lease that it has, or that ran out in an outage and may still come back. Its rooms last as long as this. */
+  readonly tenure: () => string | undefined
   /** Whether it has both the broker and a lease. */
   readonly isInTouch: () => boolean
-  /** Is told when the lease is lost, with undefined, and when a new one is gained. Returns what removes it. */
+  /** Is told of each change of `lease` or `tenure`, with the lease. Returns what removes it. */
   readonly onLease: (listener: (lease: string | undefined) => void) => () => void
   /** The live nodes as last known, this one included. */
   readonly nodes: () => ReadonlyArray<NodeRecord>
-  /** Reads them from the store now. */
+  /** The other nodes that have not been given up. In an outage these outlast `nodes`. */
+  readonly known: () => ReadonlyArray<NodeRecord>
+  /** Is told when a node leaves `known`. */
+  readonly onGone: (listener: (record: NodeRecord) => void) => () => void
+  readonly registry: Registry
+  /** Reads the live nodes from the store now. */
   readonly refresh: Effect.Effect<ReadonlyArray<NodeRecord>, BackplaneError>
-  /** Is told when a node joins or changes its facts, and when its lease ends, cleanly or not. */
+  /** Is told when a node joins or changes its facts, and when it leaves `nodes`. */
   readonly onNodes: (listener: (change: "up" | "changed" | "down", record: NodeRecord) => void) => () => void
   /** Sets one of this node's facts. Changes made together are written together, soon, and are announced. */
   readonly advertise: (name: string, value: Schema.Json) => void

@@ -85,14 +85,19 @@ const makeCluster = Effect.fnUntraced(function* (kind: "memory" | "nats", leaseM
   /** Starts a node with a Hub of its own beneath `layer`. `features` replaces the usual ones. */
   const start = Effect.fnUntraced(function* (
     layer = Layer.empty,
-    options: { namespace?: string; features?: ReadonlyArray<Feature>; wrap?: (backplane: Backplane) => Backplane } = {}
+    options: {
+      address?: string
+      namespace?: string
+      features?: ReadonlyArray<Feature>
+      wrap?: (backplane: Backplane) => Backplane
+    } = {}
   ) {
     const scope = yield* Scope.fork(testScope)
     const link = yield* Scope.provide(broker.connect(options.namespace ?? "default"), scope)
     const backplane = options.wrap?.(link.backplane) ?? link.backplane
     const beneath = clusterLayer(
       Effect.succeed(backplane),
-      { leaseMillis, graceMillis: 6 * leaseMillis },
+      { leaseMillis, graceMillis: 6 * leaseMillis, address: options.address },
       options.features
     )
     const context = yield* Layer.buildWithMemoMap(Layer.provideMerge(layer, beneath), Layer.makeMemoMapUnsafe(), scope)

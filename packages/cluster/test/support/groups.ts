@@ -54,25 +54,32 @@ export const reasonOf = (effect) => Effect.match(effect, { onFailure: ({ reason 
 /** Wraps a backplane so that it can stop hearing and writing, as in a paused process, and records its traffic. */
 export const tapped = () => {
   const tap = { paused: false, published: [], subscribed: new Set() }
+  const pausable = (store) =>
+    Object.fromEntries(
+      ["get", "list", "write", "remove"].map((name) => [
+        name,
+        (...args) => Effect.suspend(() => (tap.paused ? Effect.fail(away) : store[name](...args)))
+      ])
+    )
+  const recorded = (subscribe) => (subject, receive, queue) => {
+    tap.subscribed.add(subject.at(-1))
+    const stop = subscribe(subject, (delivery) => tap.paused || receive(delivery), queue)
+    return () => (tap.subscribed.delete(subject.at(-1)), stop())
+  }
   const wrap = (backplane) => ({
     get isConnected() {
       return backplane.isConnected
     },
+    gatherMillis: backplane.gatherMillis,
+    sharesSubscriptions: backplane.sharesSubscriptions,
     onConnection: (listener) => backplane.onConnection(listener),
     request: (...args) => backplane.request(...args),
     flush: backplane.flush,
     publish: (subject, data) => (tap.published.push([subject, data]), backplane.publish(subject, data)),
-    subscribe: (subject, receive, queue) => {
-      tap.subscribed.add(subject.at(-1))
-      const stop = backplane.subscribe(subject, (delivery) => tap.paused || receive(delivery), queue)
-      return () => (tap.subscribed.delete(subject.at(-1)), stop())
-    },
-    store: Object.fromEntries(
-      ["get", "list", "write", "remove"].map((name) => [
-        name,
-        (...args) => Effect.suspend(() => (tap.paused ? Effect.fail(away) : backplane.store[name](...args)))
-      ])
-    )
+    subscribe: recorded(backplane.subscribe),
+    subscribeAmong: recorded(backplane.subscribeAmong),
+    store: pausable(backplane.store),
+    registry: pausable(backplane.registry)
   })
   return { tap, wrap }
 }

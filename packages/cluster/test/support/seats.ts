@@ -12,7 +12,10 @@ const Table = Room.make("table", {
   metadata: Schema.Struct({ phase: Schema.String }),
   // Required, so that a rejoin, which has none, cannot pass for a join.
   join: Schema.Struct({ name: Schema.String }),
-  server: { run: Route.request({ payload: Schema.String, success: Schema.Unknown }) },
+  server: {
+    run: Route.request({ payload: Schema.String, success: Schema.Unknown }),
+    note: Route.command({ payload: Schema.Int })
+  },
   capacity: 20
 })
 
@@ -27,6 +30,19 @@ export const collect = (stream) => {
   const items = []
   return Effect.as(fork(Stream.runForEach(stream, (item) => Effect.sync(() => items.push(item)))), items)
 }
+
+/** Wraps a backplane. A message for which `onPublish` is true is dropped. */
+export const watching = (onPublish) => (backplane) =>
+  new Proxy(backplane, {
+    get: (target, key) =>
+      key === "publish"
+        ? (subject, data) => onPublish(subject, data) || target.publish(subject, data)
+        : (target[key]?.bind?.(target) ?? target[key])
+  })
+
+/** Runs an Effect that may need the clock to move. */
+export const outcome = (cluster, effect) =>
+  Effect.flatMap(fork(effect), (fiber) => Effect.flatten(cluster.until(() => fiber.pollUnsafe())))
 
 /** A token is a user's id, and with none a client is anonymous. `run` calls the function of that name in `scripts`. */
 export const startNode = Effect.fnUntraced(function* (cluster, { wrap = undefined, limits = {}, ...own } = {}) {
@@ -48,7 +64,10 @@ export const startNode = Effect.fnUntraced(function* (cluster, { wrap = undefine
         onLeave: note,
         onCut: (member) => note(member, "cut"),
         onResume: (member) => note(member, "resumed"),
-        handlers: { run: (name, member) => Effect.map(scripts[name](room, member), (result) => result ?? null) }
+        handlers: {
+          run: (name, member) => Effect.map(scripts[name](room, member), (result) => result ?? null),
+          note: (number) => scripts.note(room, number)
+        }
       }
     )
   )

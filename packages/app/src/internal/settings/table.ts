@@ -34,6 +34,7 @@ export const table = {
   console: oneOf([true, false], switches),
   consoleToken: token,
   workers: orAuto(whole(1, maxWorkers)),
+  nodeAddress: text,
   natsUrl: secret,
   natsNamespace: text,
   natsLease: whole(500, 3_600_000, millis),

@@ -1,6 +1,6 @@
 // Groups across nodes. A node listens to a group only while it has a member of it.
-import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import { constVoid } from "effect/Function"
 import * as Schema from "effect/Schema"
 import type { Member } from "../../../../core/src/Groups.ts"
 import type { Change, Choice, Entry, RemoteGroups } from "../../../../core/src/seams.ts"
@@ -13,7 +13,7 @@ import type { Pushes } from "./pushes.ts"
 interface Listening {
   /** This node's members, as other nodes are told of them. */
   readonly members: Map<string, Member<unknown>>
-  readonly heard: Deferred.Deferred<void>
+  readonly heard: Effect.Effect<void>
   readonly unsubscribe: () => void
 }
 
@@ -31,13 +31,15 @@ export class ClusterGroups implements RemoteGroups {
     this.messenger = messenger
     this.pushes = pushes
     this.mirrors = mirrors
+    // Keeps the shared subscription in place, so that a join need not wait for it.
+    messenger.subscribe(subjectOf(""), constVoid, "many")
   }
 
   joined(group: string, member: Member<unknown>) {
     const { members, heard } = this.groups.get(group) ?? this.listen(group)
     members.set(member.id, member)
     this.announce(group, { kind: "join", member })
-    return Deferred.await(heard)
+    return heard
   }
 
   left(group: string, id: string) {
@@ -87,14 +89,18 @@ export class ClusterGroups implements RemoteGroups {
   }
 
   private listen(group: string): Listening {
-    const unsubscribe = this.messenger.subscribe(subjectOf(group), ({ message }, body) => {
-      if (message.kind !== "push") return
-      const only = message.only && new Set(message.only)
-      const sessions = [...(this.messenger.node.hub.groups.byName.get(group)?.keys() ?? [])]
-      const chosen = sessions.filter(({ id }) => id !== message.except && only?.has(id) !== false)
-      this.pushes.deliver(chosen, message.route, body)
-    })
-    const listening = { members: new Map(), heard: this.messenger.barrier(), unsubscribe }
+    const unsubscribe = this.messenger.subscribe(
+      subjectOf(group),
+      ({ message }, body) => {
+        if (message.kind !== "push") return
+        const only = message.only && new Set(message.only)
+        const sessions = [...(this.messenger.node.hub.groups.byName.get(group)?.keys() ?? [])]
+        const chosen = sessions.filter(({ id }) => id !== message.except && only?.has(id) !== false)
+        this.pushes.deliver(chosen, message.route, body)
+      },
+      "many"
+    )
+    const listening = { members: new Map(), heard: this.messenger.listening(), unsubscribe }
     this.groups.set(group, listening)
     return listening
   }

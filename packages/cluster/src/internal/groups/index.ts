@@ -44,7 +44,7 @@ export const groups: Feature = Effect.fnUntraced(function* (node) {
         users.kickHere(users.sessionsOf(message.user, message.contracts), message.reason, message.message)
         return reply(null)
       case "login":
-        return reply(hub.users.makeWay(users.sessionsOf(message.user), message.refuse))
+        return messenger.fork(Effect.map(users.makeWay(message.user, message.refuse), reply))
     }
   }
 
@@ -65,7 +65,10 @@ export const groups: Feature = Effect.fnUntraced(function* (node) {
   yield* untilClosed(
     () => messenger.stop(),
     backplane.onConnection(() => messenger.fork(recover)),
-    node.onLease(() => messenger.fork(recover)),
+    node.onLease((lease) => {
+      if (lease === undefined) messenger.settle(undefined)
+      else messenger.fork(recover)
+    }),
     node.onNodes((change, record) => {
       if (record.node === hub.node || change === "changed") return
       messenger.noteLease(record.lease, change === "down")

@@ -14,6 +14,14 @@ const maxEndedLeases = 1024
 
 export const inboxOf = (node: string): BrokerPath => ["groups", "node", node]
 
+const fromEach = <A, E>(
+  others: ReadonlyArray<NodeRecord>,
+  ask: (other: NodeRecord) => Effect.Effect<ReadonlyArray<A>, E>
+) =>
+  Effect.map(Effect.forEach(others, ask, { concurrency: "unbounded" }), (answers) =>
+    answers.flatMap((answer) => answer)
+  )
+
 export class Messenger {
   readonly node: ClusterNode
   /** How long another node has to answer. */
@@ -61,8 +69,9 @@ export class Messenger {
     if (data !== undefined) this.node.backplane.publish(subject, data)
   }
 
-  subscribe(subject: BrokerPath, receive: Receive): () => void {
-    const stop = this.node.backplane.subscribe(subject, ({ data, reply }) => {
+  /** Subjects that differ only in their last token, such as one for each user, are `many`. */
+  subscribe(subject: BrokerPath, receive: Receive, many?: "many"): () => void {
+    const stop = this.node.backplane[many ? "subscribeAmong" : "subscribe"](subject, ({ data, reply }) => {
       const opened = unpackEnvelope(data)
       if (opened === undefined) return
       const [envelope, body] = opened
@@ -105,13 +114,27 @@ export class Messenger {
 
   askAll<A>(message: GroupMessage, answer: Schema.Codec<A, unknown>): Effect.Effect<ReadonlyArray<A>, CallError> {
     return Effect.suspend(() =>
-      this.node.isInTouch() ? this.fromEach((other) => this.ask(other, message, answer)) : Effect.fail(cutOff())
+      this.node.isInTouch() ? this.askEach(this.others(), message, answer) : Effect.fail(cutOff())
     )
+  }
+
+  /** Asks the nodes that may have a user. */
+  askHolders<A>(name: BrokerPath, message: GroupMessage, answer: Schema.Codec<A, unknown>) {
+    return Effect.suspend(() => {
+      if (!this.node.isInTouch()) return Effect.fail(cutOff())
+      const holders = Effect.mapError(this.node.registry.holders(name), cutOff)
+      return Effect.flatMap(holders, (others) => this.askEach(others, message, answer))
+    })
+  }
+
+  askEach<A>(others: ReadonlyArray<NodeRecord>, message: GroupMessage, answer: Schema.Codec<A, unknown>) {
+    return fromEach(others, (other) => this.ask(other, message, answer))
   }
 
   /** The answers that come, without failing for those that do not. */
   poll<A>(message: GroupMessage, answer: Schema.Codec<A, unknown>, patience?: number): Effect.Effect<ReadonlyArray<A>> {
-    return this.fromEach((other) => Effect.orElseSucceed(this.ask(other, message, answer, patience), () => []))
+    const ask = (other: NodeRecord) => Effect.orElseSucceed(this.ask(other, message, answer, patience), () => [])
+    return Effect.suspend(() => fromEach(this.others(), ask))
   }
 
   /**
@@ -122,6 +145,11 @@ export class Messenger {
     const barrier = (this.nextBarrier ??= Deferred.makeUnsafe())
     if (!this.inBarrier) this.runBarrier()
     return barrier
+  }
+
+  /** Ends once what any node sends to a user or a group that was just subscribed to arrives here. */
+  listening(): Effect.Effect<void> {
+    return this.node.backplane.sharesSubscriptions ? Effect.void : Deferred.await(this.barrier())
   }
 
   private runBarrier(): void {
@@ -136,11 +164,6 @@ export class Messenger {
     })
     // Detached, so that nobody is left waiting when the feature stops. The round is bounded.
     Effect.runForkWith(this.node.context)(Effect.ensuring(round, finish))
-  }
-
-  private fromEach<A, E>(ask: (other: NodeRecord) => Effect.Effect<ReadonlyArray<A>, E>) {
-    const all = Effect.suspend(() => Effect.forEach(this.others(), ask, { concurrency: "unbounded" }))
-    return Effect.map(all, (answers) => answers.flatMap((answer) => answer))
   }
 
   private seal(message: GroupMessage, body?: Uint8Array): Uint8Array | undefined {

@@ -81,13 +81,17 @@ export class PresenceMirrors {
   }
 
   private open(group: string): PresenceMirror {
-    const unsubscribe = this.messenger.subscribe(presenceOf(group), ({ lease, message }) => {
-      if (!this.messenger.isLive(lease)) return
-      const members = mirror.byLease.get(lease) ?? new Map()
-      mirror.byLease.set(lease, members)
-      if (message.kind === "join") set(mirror, members, message.member.id, toMember(message.member))
-      else if (message.kind === "leave") set(mirror, members, message.id, undefined)
-    })
+    const unsubscribe = this.messenger.subscribe(
+      presenceOf(group),
+      ({ lease, message }) => {
+        if (!this.messenger.isLive(lease)) return
+        const members = mirror.byLease.get(lease) ?? new Map()
+        mirror.byLease.set(lease, members)
+        if (message.kind === "join") set(mirror, members, message.member.id, toMember(message.member))
+        else if (message.kind === "leave") set(mirror, members, message.id, undefined)
+      },
+      "many"
+    )
     const mirror: PresenceMirror = { watchers: new Set(), byLease: new Map(), syncs: new Map(), unsubscribe }
     this.mirrors.set(group, mirror)
     for (const other of this.messenger.others()) this.sync(group, mirror, other)

@@ -16,6 +16,7 @@ export const natsSettings = Effect.map(readAll, (values): NatsOptions | undefine
     namespace: values.natsNamespace,
     lease: values.natsLease,
     outageGrace: values.natsOutageGrace,
+    address: values.nodeAddress,
     subscribeEach: values.natsSubscribeEach,
     replicas: values.natsReplicas,
     maxBytes: values.natsMaxBytes,

@@ -8,7 +8,7 @@ import type { BrokerPath } from "../backplane.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { failure } from "../failures.ts"
 import { untilClosed } from "../listeners.ts"
-import type { LeaseContext } from "./lease.ts"
+import type { LeaseContext } from "./around.ts"
 import { renewalMillis, retryMillis, trustedMillis } from "./record.ts"
 
 interface Hold {
@@ -47,7 +47,7 @@ export const makeLock = ({ backplane, timers, leaseMillis }: LeaseContext): Clus
   const acquire = Effect.fnUntraced(function* (hold: Hold) {
     if (yield* write(hold)) return
     const freed = Latch.makeUnsafe(false)
-    yield* untilClosed(backplane.subscribe(hold.path, () => freed.openUnsafe()))
+    yield* untilClosed(backplane.subscribeAmong(hold.path, () => freed.openUnsafe()))
     while (!(yield* write(hold))) {
       yield* Effect.timeoutOption(freed.await, retryMillis(leaseMillis))
       freed.closeUnsafe()

@@ -10,12 +10,20 @@ import { RemotePlace } from "./remotePlace.ts"
 import type { RoomCodec } from "./roomCodec.ts"
 
 // A third node's word that a place is held may come ahead of the place.
-const placeWait = "3 seconds"
+const late = Effect.delay(
+  Effect.failSync(() => unavailable("The room's node did not answer")),
+  "3 seconds"
+)
 
 interface Waiting {
   readonly codec: RoomCodec
   readonly link: SeatLink
   readonly roomId: Deferred.Deferred<string>
+}
+
+interface Placed<A> {
+  readonly id: string
+  readonly reply: A | undefined
 }
 
 export const noLease = (): JoinRefusal => unavailable("This node has lost touch with its cluster")
@@ -29,33 +37,39 @@ export class Applicants {
     this.node = node
   }
 
-  /** Runs `apply`, and gives a room's id as soon as the seat has a place in it. */
-  place(
+  /** Runs `apply`, and waits until the seat has a place. It may get one though `apply` fails, and then has no reply. */
+  place<A>(
     codec: RoomCodec,
     link: SeatLink,
-    apply: (applicant: Applicant) => Effect.Effect<unknown, JoinRefusal>
-  ): Effect.Effect<string, JoinRefusal> {
+    apply: (applicant: Applicant) => Effect.Effect<A, JoinRefusal>
+  ): Effect.Effect<Placed<A>, JoinRefusal> {
     return this.claim(codec, link, (claimant) => apply({ ...claimant, ...codec.writeGuest(link) }))
   }
 
   /** The same for a seat that asks for a place back, and so has no join data. */
-  claim(
+  claim<A>(
     codec: RoomCodec,
     link: SeatLink,
-    apply: (claimant: Claimant) => Effect.Effect<unknown, JoinRefusal>
-  ): Effect.Effect<string, JoinRefusal> {
+    apply: (claimant: Claimant) => Effect.Effect<A, JoinRefusal>
+  ): Effect.Effect<Placed<A>, JoinRefusal> {
     return Effect.suspend(() => {
-      const lease = this.node.lease()
+      const lease = this.node.tenure()
       if (lease === undefined) return Effect.fail(noLease())
       const { id, userId = null } = link.guest
       const seat = ++this.lastSeat
       const claimant = { node: this.node.hub.node, lease, seat, form: link.form ?? null, id, userId }
       const roomId = Deferred.makeUnsafe<string>()
       this.waiting.set(seat, { codec, link, roomId })
-      const late = Effect.delay(Effect.fail(unavailable("The room's node did not answer")), placeWait)
-      const applying = Effect.suspend(() => apply(claimant))
+      const placed = (reply: A | undefined) => Effect.map(Deferred.await(roomId), (id) => ({ id, reply }))
+      const applied = Effect.matchEffect(
+        Effect.suspend(() => apply(claimant)),
+        {
+          onSuccess: (reply) => (Deferred.isDoneUnsafe(roomId) ? placed(reply) : Effect.raceFirst(placed(reply), late)),
+          onFailure: (refusal) => (Deferred.isDoneUnsafe(roomId) ? placed(undefined) : Effect.fail(refusal))
+        }
+      )
       return Effect.ensuring(
-        Effect.raceFirst(Deferred.await(roomId), Effect.andThen(applying, late)),
+        applied,
         Effect.sync(() => this.waiting.delete(seat))
       )
     })

@@ -4,12 +4,15 @@ import { cost } from "../../../../base/src/heap.ts"
 import { Account } from "../../../../base/src/memory.ts"
 import type { Timer, Timers } from "../../../../base/src/timers.ts"
 import { Backlog } from "../backlog.ts"
-import type { Packet, PacketBody } from "./messages.ts"
+import { Bundle } from "./bundle.ts"
+import { Gatherer } from "./gatherer.ts"
+import { pack, type Packet, type PacketBody, type RoomMessage } from "./messages.ts"
 
 const tickMillis = 250
 // Counted in ticks, so that a stop of this process does not look like the other's silence.
 const silentTicks = 8
 const packetBytes = 256 * 1024
+const bundleBytes = 64 * 1024
 // Each message counts for more than its bytes, so that small ones fill the backlog too.
 const weightOf = (message: Uint8Array) => message.length + cost.bytes
 
@@ -40,13 +43,16 @@ export class RoomChannel {
   private isMissing = false
   private hasResent = false
   private quietTicks = 0
-  private flushDue = false
+  private readonly gatherer: Gatherer
+  private readonly bundle: Bundle | undefined
   private timer: Timer | undefined = undefined
   private isClosed = false
 
-  constructor(timers: Timers, owner: ChannelOwner) {
+  constructor(timers: Timers, owner: ChannelOwner, gatherMillis: number, readsBundles: boolean) {
     this.timers = timers
     this.owner = owner
+    this.gatherer = new Gatherer(timers, gatherMillis, () => this.flush())
+    this.bundle = readsBundles ? new Bundle() : undefined
   }
 
   /** Whether an answer is overdue. */
@@ -54,12 +60,15 @@ export class RoomChannel {
     return this.quietTicks >= 2
   }
 
-  /** Messages sent in one go share a packet. */
-  send(message: Uint8Array): void {
+  /** Messages sent close together share a packet. `request` is 0 unless a reply is wanted. */
+  send(request: number, message: RoomMessage): void {
     if (this.isClosed) return
-    this.unconfirmed.push(message)
-    this.memory.add(weightOf(message))
-    this.flushSoon()
+    if (this.bundle?.add(request, message) !== true) {
+      this.seal()
+      this.keep(pack([request, message]))
+    } else if (this.bundle.size > bundleBytes) this.seal()
+    // A report must reach its matcher before a client can act on what it tells.
+    this.gatherer.ask(message.is === "report")
     this.keepTicking()
   }
 
@@ -74,7 +83,7 @@ export class RoomChannel {
     if (packet.wants === "missing" && !this.hasResent) {
       this.hasResent = true
       this.sent = this.unconfirmed.first
-      this.flushSoon()
+      this.gatherer.ask()
     }
     this.setSilent(false)
     if (packet.first > this.received) this.isMissing = true
@@ -89,7 +98,7 @@ export class RoomChannel {
     if (packet.messages.length > 0) this.keepTicking()
     if (!this.isMissing && packet.wants !== "probe" && this.bytesToConfirm < packetBytes) return
     this.owesPacket = true
-    this.flushSoon()
+    this.gatherer.ask()
   }
 
   /** Finds out whether anything was lost, either way. */
@@ -102,7 +111,7 @@ export class RoomChannel {
   }
 
   flush(): void {
-    this.flushDue = false
+    this.seal()
     const { items } = this.unconfirmed
     while (!this.isClosed && this.sent < this.unconfirmed.next) {
       const from = this.sent - this.unconfirmed.first
@@ -120,6 +129,7 @@ export class RoomChannel {
     this.isClosed = true
     this.memory.remove(this.unconfirmed.release())
     this.timers.cancel(this.timer)
+    this.gatherer.stop()
   }
 
   private transmit(messages: ReadonlyArray<Uint8Array>, wants: "probe" | null): void {
@@ -130,10 +140,13 @@ export class RoomChannel {
     if (!this.isClosed) this.owner.transmit({ end, to, first, ack, wants: isMissing ? "missing" : wants, messages })
   }
 
-  private flushSoon(): void {
-    if (this.flushDue) return
-    this.flushDue = true
-    queueMicrotask(() => this.flush())
+  private seal(): void {
+    if (this.bundle !== undefined && this.bundle.size > 0 && !this.isClosed) this.keep(this.bundle.take())
+  }
+
+  private keep(message: Uint8Array): void {
+    this.unconfirmed.push(message)
+    this.memory.add(weightOf(message))
   }
 
   private tick(): void {

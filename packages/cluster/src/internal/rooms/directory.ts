@@ -1,69 +1,109 @@
-// Where the rooms of one type are in a cluster. Nothing is copied: each node is asked about its own.
+// Where the rooms of one type are in a cluster, and which node to ask for what.
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import { weigh } from "../../../../base/src/memory.ts"
 import {
   type Directory,
+  type JoinRefusal,
   type LocalRooms,
+  type MatchRequest,
+  MemoryShare,
   nodeOfRoom,
   noMemory,
   noSeat,
-  roomOfTicket,
-  type SeatClaim,
-  type RoomPlan,
   RatingQueue,
-  type JoinRefusal,
   roomError,
+  roomOfTicket,
+  type RoomPlan,
   type RoomSearch,
+  type RoomWish,
+  type SeatClaim,
   type SeatLink,
-  MemoryShare,
-  type MatchRequest
+  seekInList,
+  termsOf
 } from "../../../../rooms/src/seams.ts"
-import { unavailable } from "../failures.ts"
 import { noLease } from "./applicants.ts"
-import { refusalOf } from "./failures.ts"
-import { RoomFinder } from "./finder.ts"
-import { ClusterListings } from "./listings.ts"
-import type { Applicant, RoomMessage, MessageOf } from "./messages.ts"
-import type { RoomPeer, Served } from "./peer.ts"
-import { RemoteSeat } from "./remoteSeat.ts"
-import type { RoomNode } from "./roomNode.ts"
-import { RoomCodec } from "./roomCodec.ts"
+import { ask, type Home, nowhere } from "./home.ts"
+import { Hosting } from "./hosting.ts"
 import { JoinLock } from "./joinLock.ts"
+import { ClusterListings } from "./listings.ts"
+import { Matcher } from "./matcher.ts"
+import { type Applicant, type MessageOf, parseFound, type RoomMessage } from "./messages.ts"
+import type { RoomPeer, Served } from "./peer.ts"
+import { digestsOf } from "./reporter.ts"
+import { RoomCodec } from "./roomCodec.ts"
+import { UserSeats } from "./userSeats.ts"
 
-type Matchmaking = "load" | "list" | "create" | "reserve" | "queue" | "find" | "seatOf" | "reclaim"
+type Matchmaking = Exclude<Extract<RoomMessage, { readonly type: string }>, MessageOf<"invite">>
 type Placing = Effect.Effect<string, JoinRefusal>
 
 // No room has a longer id, and no seat a longer ticket, so other nodes are spared it.
 const maxIdLength = 1024
-
-const ask = (peer: RoomPeer, message: RoomMessage) =>
-  Effect.suspend(() => Effect.mapError(peer.request(message), refusalOf))
+const maxMatchers = 3
+const noRoom = roomError("NotFound")
 
 export class ClusterDirectory implements Directory {
   readonly codec: RoomCodec
   readonly local: LocalRooms
   readonly listings: ClusterListings
-  private readonly home: RoomNode
-  private readonly finder: RoomFinder
+  readonly hosting: Hosting
+  private readonly home: Home
+  private readonly matcher: Matcher
+  private readonly userSeats: UserSeats
   private readonly joinLock: JoinLock
   private readonly pool: RatingQueue<Applicant>
-  /** The node that forms this type's matches, which every node works out alike. */
-  private matcher: { readonly at: RoomPeer | "here" | undefined; readonly moved: Deferred.Deferred<void> } | undefined
+  /** The node that holds this type's queue, while anyone here waits in it. */
+  private queueAt: { readonly at: RoomPeer | "here" | undefined; readonly moved: Deferred.Deferred<void> } | undefined
+  /** What this node is doing as a matcher, which another may take it for before it knows that it is. */
+  private matching = 0
 
-  constructor(home: RoomNode, local: LocalRooms) {
+  constructor(home: Home, local: LocalRooms) {
+    const codec = (this.codec = new RoomCodec(local.type))
     this.home = home
     this.local = local
-    this.codec = new RoomCodec(local.type)
-    this.listings = new ClusterListings(home, local, this.codec)
-    this.finder = new RoomFinder(home, local, this.codec.name)
-    this.joinLock = new JoinLock(home.node, this.codec.name, () => this.others().length === 0)
+    this.listings = new ClusterListings(home, local, codec)
+    this.hosting = new Hosting(home, local, codec)
+    this.matcher = new Matcher(home, this.hosting, codec)
+    this.userSeats = new UserSeats(home, local, codec.name)
+    this.joinLock = new JoinLock(home.node, codec.name, () => this.others().length === 0)
     this.pool = new RatingQueue(local.type, (plan, applicants) => this.place(plan, applicants))
   }
 
   create(plan: RoomPlan, founder: SeatLink | undefined): Placing {
     if (founder === undefined) return this.place(plan, [])
-    return this.home.applicants.place(this.codec, founder, (applicant) => this.place(plan, [applicant]))
+    const placed = this.home.applicants.place(this.codec, founder, (applicant) => this.place(plan, [applicant]))
+    return Effect.map(placed, ({ id }) => id)
+  }
+
+  seek(wish: RoomWish, seat: SeatLink): ReturnType<Directory["seek"]> {
+    const { codec, home } = this
+    const { filter, lost, plan } = wish
+    return Effect.suspend(() => {
+      // A matcher compares texts, and some values have none that is the same on every node.
+      if (this.hasOlderHost || filter.terms.some(({ confirm }) => confirm !== undefined)) {
+        return this.joinLock.take(wish.key(), seekInList(this, wish, seat))
+      }
+      const terms = digestsOf(filter.terms)
+      const planTerms = plan ? digestsOf(termsOf({ settings: plan.settings, metadata: filter.metadata }, true)) : []
+      const apply = (applicant: Applicant) => {
+        const seek = { terms, lost, planTerms, applicant }
+        const found = this.atMatcher(this.matcher.seek(seek, plan), (peer) =>
+          Effect.map(
+            ask(peer, { is: "seek", type: codec.name, plan: plan ? codec.writePlan(plan) : null, ...seek }),
+            parseFound
+          )
+        )
+        return Effect.filterOrFail(
+          found,
+          (room) => room !== undefined,
+          () => noRoom
+        )
+      }
+      return home.applicants.place(codec, seat, apply).pipe(
+        Effect.map(({ id, reply }) => ({ id, isNew: reply?.id === id && reply.isNew })),
+        Effect.catch((refusal) => (refusal === noRoom ? Effect.undefined : Effect.fail(refusal)))
+      )
+    })
   }
 
   reserve(room: string, seat: SeatLink): Effect.Effect<void, JoinRefusal> {
@@ -71,11 +111,9 @@ export class ClusterDirectory implements Directory {
     if (room.length > maxIdLength) return Effect.fail(roomError("NotFound"))
     return this.atOwner(room, this.local.reserve(room, seat), (peer) =>
       // An older node would take a spectator for a player.
-      seat.guest.spectator && home.isOlder(peer)
+      seat.guest.spectator && peer.isOlder
         ? Effect.fail(roomError("NotFound", "The room's node takes no spectators"))
-        : home.applicants.place(codec, seat, (applicant) =>
-            ask(peer, { is: "reserve", type: codec.name, room, applicant })
-          )
+        : home.applicants.place(codec, seat, (applicant) => this.hosting.reserveAt(peer, room, applicant))
     )
   }
 
@@ -86,7 +124,7 @@ export class ClusterDirectory implements Directory {
     const holder = claim.holder?.slice(0, maxIdLength) ?? null
     const here = this.local.reclaim(claim, seat)
     const there = (peer: RoomPeer): Effect.Effect<unknown, JoinRefusal> =>
-      home.isOlder(peer)
+      peer.isOlder
         ? Effect.fail(noSeat())
         : home.applicants.claim(codec, seat, (claimant) =>
             ask(peer, { is: "reclaim", type: codec.name, ticket, holder, again, claimant })
@@ -95,36 +133,30 @@ export class ClusterDirectory implements Directory {
       if (ticket !== null)
         return ticket.length > maxIdLength ? noSeat() : this.atOwner(roomOfTicket(ticket), here, there)
       if (userId === undefined) return noSeat()
-      return Effect.flatMap(this.finder.seatOf(userId), (found) =>
-        found?.peer === undefined ? here : there(found.peer)
-      )
+      return Effect.flatMap(this.userSeats.find(userId), (peer) => (peer === undefined ? here : there(peer)))
     }
     // A guess must not learn which part of it was wrong.
     return Effect.asVoid(Effect.mapError(search(), (refusal) => (refusal.reason === "NotFound" ? noSeat() : refusal)))
   }
 
   find(name: string): ReturnType<Directory["find"]> {
-    return this.finder.find(name)
+    return this.hosting.names.find(name)
   }
 
   findOrCreate(name: string, create: Placing): ReturnType<Directory["findOrCreate"]> {
-    return this.finder.findOrCreate(name, create)
+    return this.hosting.names.findOrCreate(name, create)
   }
 
   list(search: RoomSearch): ReturnType<Directory["list"]> {
     return this.listings.list(search)
   }
 
-  exclusive<A, E>(key: string, work: Effect.Effect<A, E>): Effect.Effect<A, E> {
-    return this.joinLock.take(key, work)
-  }
-
   queue({ key, plan, rating, seat, userId, waited = 0 }: MatchRequest): Effect.Effect<void, JoinRefusal> {
     const { codec, home } = this
     const since = home.node.timers.now() - waited
     const wait: Effect.Effect<void, JoinRefusal> = Effect.suspend(() => {
-      const { at, moved } = (this.matcher ??= { at: this.findMatcher(), moved: Deferred.makeUnsafe() })
-      if (at === undefined) return Effect.fail(this.nowhere())
+      const { at, moved } = (this.queueAt ??= { at: this.findMatcher(), moved: Deferred.makeUnsafe() })
+      if (at === undefined) return Effect.fail(nowhere(home))
       const waited = Math.floor(home.node.timers.now() - since)
       const matched = home.applicants.place(codec, seat, (applicant) =>
         at === "here"
@@ -139,32 +171,58 @@ export class ClusterDirectory implements Directory {
 
   /** The nodes that can be reached, or what they take, may have changed. */
   review(): void {
-    const { matcher } = this
+    const { queueAt } = this
+    const at = this.findMatcher()
     this.local.liveLists.changed()
-    if (matcher === undefined || matcher.at === this.findMatcher()) return
-    this.matcher = undefined
-    Deferred.doneUnsafe(matcher.moved, Effect.void)
+    this.hosting.reporter.review()
+    this.followHosts(at === "here" || this.matching > 0)
+    if (queueAt === undefined || queueAt.at === at) return
+    this.queueAt = undefined
+    Deferred.doneUnsafe(queueAt.moved, Effect.void)
   }
 
-  serve(peer: RoomPeer, message: Extract<RoomMessage, { is: Matchmaking }>): Served {
+  stop(): void {
+    this.followHosts(false)
+    for (const part of [this.listings, this.hosting, this.userSeats]) part.stop()
+  }
+
+  serve(peer: RoomPeer, message: Matchmaking): Served {
+    const { codec, hosting, matcher } = this
     switch (message.is) {
       case "load":
-        return Effect.succeed(this.load())
+        return Effect.succeed(hosting.reporter.load())
       case "list":
         return this.listings.serve(message)
       case "create":
-        return Effect.flatMap(this.codec.readPlan(message.plan), (plan) => this.createHere(plan, message.founders))
-      case "reserve":
-        return Effect.flatMap(this.linksOf([message.applicant]), ([link]) =>
-          link === undefined ? Effect.fail(roomError("Cancelled")) : this.local.reserve(message.room, link)
+        return Effect.flatMap(codec.readPlan(message.plan), (plan) =>
+          hosting.createAt(undefined, plan, message.founders)
         )
+      case "reserve":
+        return hosting.reserveAt(undefined, message.room, message.applicant)
       case "queue":
-        return Effect.flatMap(this.codec.readPlan(message.plan), (plan) => this.waitHere(plan, message))
+        return Effect.flatMap(codec.readPlan(message.plan), (plan) => this.waitHere(plan, message))
+      case "seek": {
+        const planned = message.plan === null ? Effect.undefined : codec.readPlan(message.plan)
+        return Effect.flatMap(planned, (plan) => this.asMatcher(matcher.seek(message, plan)))
+      }
+      case "place":
+        return Effect.flatMap(codec.readPlan(message.plan), (plan) =>
+          this.asMatcher(matcher.place(plan, message.founders, peer.id))
+        )
+      case "watch":
+        return Effect.succeed(
+          hosting.reporter.watch(peer, (report) => peer.tell({ is: "report", type: codec.name, report }))
+        )
+      case "unwatch":
+        return hosting.reporter.unwatch(peer)
+      case "report":
+        return matcher.hosts.hear(peer, message.report)
       case "find":
+        return hosting.names.answer(message.name)
       case "seatOf":
-        return Effect.succeed(this.finder.answer(message))
+        return Effect.succeed(this.userSeats.answer(message.userId))
       case "reclaim":
-        return this.reclaimHere(peer, message)
+        return hosting.reclaim(peer, message)
     }
   }
 
@@ -177,26 +235,19 @@ export class ClusterDirectory implements Directory {
     return Effect.suspend(() => {
       const { home } = this
       const id = nodeOfRoom(room)
-      home.fence()
+      const { hasTenure } = home
       if (id === home.nodeId || this.local.rooms.has(room)) return here
       // A room that was opened before its node joined the cluster has an id that names no node.
-      const owners = id === undefined ? this.others() : home.peersCalled(id)
+      const owners = id === undefined ? this.others() : home.peers.called(id)
       const tryOwner = (index: number, last: JoinRefusal): Effect.Effect<unknown, JoinRefusal> => {
         const peer = owners[index]
-        if (peer === undefined) return Effect.fail(home.hasLease ? last : noLease())
+        if (peer === undefined) return Effect.fail(hasTenure ? last : noLease())
         return Effect.catch(there(peer), (refusal) =>
           refusal.reason === "NotFound" ? tryOwner(index + 1, refusal) : Effect.fail(refusal)
         )
       }
       return Effect.asVoid(tryOwner(0, roomError("NotFound")))
     })
-  }
-
-  private reclaimHere(peer: RoomPeer, { ticket, holder, again, claimant }: MessageOf<"reclaim">): Served {
-    // The member keeps the principal and the join data that it came with.
-    const guest = { id: claimant.id, userId: claimant.userId ?? undefined, principal: undefined, join: {} }
-    const seat = new RemoteSeat(this.codec, peer, { claimant, guest, isRejoin: true, codecOf: this.home.codecOf })
-    return this.local.reclaim({ ticket: ticket ?? undefined, holder: holder ?? undefined, again }, seat)
   }
 
   private waitHere(
@@ -213,87 +264,52 @@ export class ClusterDirectory implements Directory {
     )
   }
 
-  private others(): Array<RoomPeer> {
+  private others(): ReadonlyArray<RoomPeer> {
     return this.home.hosts(this.codec.name)
   }
 
+  private get hasOlderHost(): boolean {
+    return this.others().some(({ isOlder }) => isOlder)
+  }
+
+  /** The host with the lowest id, which every node works out alike. */
   private findMatcher(): RoomPeer | "here" | undefined {
-    const [first] = this.others().sort((a, b) => (a.id < b.id ? -1 : 1))
+    const first = this.others().reduce<RoomPeer | undefined>((a, b) => (a && a.id < b.id ? a : b), undefined)
     return this.home.isOpen && (first === undefined || this.home.nodeId < first.id) ? "here" : first
   }
 
-  private nowhere(): JoinRefusal {
-    return this.home.hasLease ? unavailable("No node takes new rooms") : noLease()
+  private followHosts(isMatcher: boolean): void {
+    this.matcher.hosts.follow(isMatcher ? this.others().filter(({ isOlder }) => !isOlder) : undefined)
   }
 
-  /** Null if this node takes no room of this type now. */
-  private load(): number | null {
-    return this.home.isOpen && this.local.hasSpace ? this.home.load() : null
+  private asMatcher<A>(work: Effect.Effect<A, JoinRefusal>): Effect.Effect<A, JoinRefusal> {
+    return Effect.suspend(() => {
+      if (this.matching++ === 0) this.followHosts(true)
+      return Effect.onExitPrimitive(work, () => void this.matching--)
+    })
   }
 
-  /** Tries the nodes in order of load, this one first among equals. */
+  /** Goes on to the next matcher if this one falls silent. */
+  private atMatcher<A>(here: Effect.Effect<A, JoinRefusal>, there: (peer: RoomPeer) => Effect.Effect<A, JoinRefusal>) {
+    const attempt = (left: number): Effect.Effect<A, JoinRefusal> => {
+      const at = this.findMatcher()
+      if (at === undefined) return Effect.fail(nowhere(this.home))
+      if (at === "here") return this.asMatcher(here)
+      return Effect.catch(there(at), (refusal) =>
+        left > 1 && !at.isReachable ? attempt(left - 1) : Effect.fail(refusal)
+      )
+    }
+    return Effect.suspend(() => attempt(maxMatchers))
+  }
+
   private place(plan: RoomPlan, founders: ReadonlyArray<Applicant>): Placing {
-    return Effect.gen({ self: this }, function* () {
-      const type = this.codec.name
-      const loadOf = (peer: RoomPeer) =>
-        Effect.suspend(() => {
-          // The answer counts every room asked for before the question, and none asked for since.
-          const { placed } = peer
-          const reply = Effect.orElseSucceed(peer.request({ is: "load", type }), () => undefined)
-          return Effect.map(reply, (load) => ({ peer, load, placed }))
-        })
-      // An older node would drop the room's name, and its rooms have no metadata to be listed with.
-      const isPlain = plan.name === undefined && this.local.type.metadata === undefined
-      const able = this.others().filter((peer) => isPlain || !this.home.isOlder(peer))
-      const answers = yield* Effect.forEach(able, loadOf, { concurrency: "unbounded" })
-      const hosts = [
-        { peer: undefined, load: this.load() },
-        ...answers.map(({ peer, load, placed }) => ({
-          peer,
-          load: typeof load === "number" ? load + peer.placed - placed : null
-        }))
-      ].filter(({ load }) => load !== null)
-      const isFull = this.home.isOpen || answers.some(({ load }) => load === null)
-      let refusal = isFull ? roomError("TooManyRooms") : this.nowhere()
-      for (const { peer } of hosts.sort((a, b) => a.load! - b.load!)) {
-        peer?.countPlaced()
-        const outcome = yield* Effect.result(
-          peer === undefined
-            ? this.createHere(plan, founders)
-            : Effect.map(ask(peer, { is: "create", type, plan: this.codec.writePlan(plan), founders }), String)
-        )
-        if (outcome._tag === "Success") return outcome.success
-        refusal = outcome.failure
-        // A node that did not answer may have made the room, and no second one may have its name.
-        if (plan.name !== undefined && peer?.isReachable === false) break
-      }
-      return yield* refusal
-    })
-  }
-
-  private createHere(plan: RoomPlan, founders: ReadonlyArray<Applicant>): Placing {
-    const { home } = this
-    return Effect.flatMap(this.linksOf(founders), (links): Placing => {
-      if (!home.isOpen) return Effect.fail(this.nowhere())
-      if (links.length === 0 && founders.length > 0) return Effect.fail(roomError("Cancelled"))
-      return Effect.map(this.local.create(plan, links), (id) => {
-        for (const { node, seat } of founders) if (node === home.nodeId) home.applicants.settle(seat, id)
-        return id
-      })
-    })
-  }
-
-  /** Leaves out those who are known to have gone. */
-  private linksOf(applicants: ReadonlyArray<Applicant>): Effect.Effect<Array<SeatLink>, JoinRefusal> {
-    const { home, codec } = this
-    const guests = Effect.forEach(applicants, (applicant) => codec.readGuest(applicant))
-    return Effect.map(guests, (guests) =>
-      applicants.flatMap((applicant, index) => {
-        if (applicant.node === home.nodeId) return home.applicants.linkOf(applicant) ?? []
-        const peer = home.peers.get(applicant.node, applicant.lease)
-        const arrival = { claimant: applicant, guest: guests[index]!, isRejoin: false, codecOf: home.codecOf }
-        return peer === undefined ? [] : new RemoteSeat(codec, peer, arrival)
-      })
+    const { codec, matcher } = this
+    return Effect.suspend(() =>
+      this.hasOlderHost
+        ? matcher.placeByAsking(plan, founders)
+        : this.atMatcher(matcher.place(plan, founders, this.home.nodeId), (peer) =>
+            Effect.map(ask(peer, { is: "place", type: codec.name, plan: codec.writePlan(plan), founders }), String)
+          )
     )
   }
 }

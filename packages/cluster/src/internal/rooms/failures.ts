@@ -58,7 +58,7 @@ export const read = <A = unknown>(codec: DataCodec, data: unknown): Effect.Effec
 }
 
 export const writeErrors = <A>(entry: Entry, call: Effect.Effect<A, unknown>): Effect.Effect<A, Fault> =>
-  Effect.mapError(call, (error) => (isRuntime(error) ? error : new Declared(write(entry.error, error))))
+  Effect.mapErrorEager(call, (error) => (isRuntime(error) ? error : new Declared(write(entry.error, error))))
 
 export const readErrors = <A>(entry: Entry, reply: Effect.Effect<A, Fault>): Effect.Effect<A, unknown> =>
   Effect.catch(reply, (error) =>
@@ -66,7 +66,9 @@ export const readErrors = <A>(entry: Entry, reply: Effect.Effect<A, Fault>): Eff
   )
 
 export const writeOutcome = (entry: Entry, call: Effect.Effect<unknown, unknown>): Effect.Effect<unknown, Fault> =>
-  Effect.map(writeErrors(entry, call), (value) => (entry.route.kind === "command" ? null : write(entry.success, value)))
+  Effect.mapEager(writeErrors(entry, call), (value) =>
+    entry.route.kind === "command" ? null : write(entry.success, value)
+  )
 
 export const readOutcome = (entry: Entry, reply: Effect.Effect<unknown, Fault>): Effect.Effect<unknown, unknown> =>
   Effect.flatMap(readErrors(entry, reply), (data) =>

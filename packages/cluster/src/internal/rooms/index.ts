@@ -24,10 +24,8 @@ export const rooms: Feature = Effect.fnUntraced(function* (node) {
     () => home.peers.flush(),
     node.onDrain(Effect.asVoid(drain)),
     node.onLease(home.fence),
-    node.onNodes((change, record) => {
-      home.review()
-      if (change === "down") home.peers.down(record.node, record.lease)
-    }),
+    node.onNodes(() => home.review()),
+    node.onGone((record) => home.peers.down(record.node, record.lease)),
     backplane.onConnection((connected) => home.connectionChanged(connected)),
     backplane.subscribe(["rooms", "to", hub.node], ({ data }) => {
       home.fence()

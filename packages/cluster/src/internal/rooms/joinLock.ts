@@ -1,4 +1,4 @@
-// Lets one join at a time, in the whole cluster, look for a room of given settings.
+// Lets one join at a time, in the whole cluster, look for a room by listing. It is for what a matcher cannot do.
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"

@@ -14,7 +14,7 @@ import {
 import { read, write } from "./failures.ts"
 import { type MessageOf, parseListed } from "./messages.ts"
 import type { RoomPeer, Served } from "./peer.ts"
-import type { RoomNode } from "./roomNode.ts"
+import type { Home } from "./home.ts"
 import type { RoomCodec } from "./roomCodec.ts"
 
 interface Dated {
@@ -31,22 +31,19 @@ const siftedRooms = 100
 const byAge = (a: Dated, b: Dated) => a.createdAt - b.createdAt || Number(a.node > b.node) - Number(a.node < b.node)
 
 export class ClusterListings {
-  private readonly home: RoomNode
+  private readonly home: Home
   private readonly local: LocalRooms
   private readonly codec: RoomCodec
-  private readonly unsubscribe: () => void
+  private unsubscribe: (() => void) | undefined = undefined
   private notice: Timer | undefined = undefined
   private changes = new ListChanges()
 
-  constructor(home: RoomNode, local: LocalRooms, codec: RoomCodec) {
-    const { backplane, hub } = home.node
+  constructor(home: Home, local: LocalRooms, codec: RoomCodec) {
     this.home = home
     this.local = local
     this.codec = codec
-    this.unsubscribe = backplane.subscribe(this.subject, ({ data }) => {
-      const [sender, ...marks] = Buffer.from(data).toString().split(" ")
-      if (sender !== hub.node) local.liveLists.changed(marks.length === 0 ? undefined : marks.map(Number))
-    })
+    local.liveLists.onWatched = (isWatched) => this.listen(isWatched)
+    this.listen(local.liveLists.isWatched)
     local.watchers.add(this.watcher)
   }
 
@@ -87,9 +84,22 @@ export class ClusterListings {
   }
 
   stop(): void {
-    this.unsubscribe()
+    this.local.liveLists.onWatched = undefined
+    this.listen(false)
     this.local.watchers.delete(this.watcher)
     this.home.node.timers.cancel(this.notice)
+  }
+
+  /** Only a node with a live list hears of the others' changes. */
+  private listen(isWatched: boolean): void {
+    const { backplane, hub } = this.home.node
+    this.unsubscribe?.()
+    this.unsubscribe = undefined
+    if (!isWatched) return
+    this.unsubscribe = backplane.subscribeAmong(this.subject, ({ data }) => {
+      const [sender, ...marks] = Buffer.from(data).toString().split(" ")
+      if (sender !== hub.node) this.local.liveLists.changed(marks.length === 0 ? undefined : marks.map(Number))
+    })
   }
 
   private get subject() {
@@ -111,7 +121,7 @@ export class ClusterListings {
 
   private ask(peer: RoomPeer, search: RoomSearch, query: Uint8Array): Effect.Effect<ReadonlyArray<Dated>> {
     const { filter, newest } = search
-    if (!this.home.isOlder(peer)) return this.fetch(peer, search, query)
+    if (!peer.isOlder) return this.fetch(peer, search, query)
     // Its rooms have no metadata, so they do not fit this type's listings.
     if (this.local.type.metadata !== undefined) return Effect.succeed([])
     const limit = filter.exact || newest ? Math.max(search.limit, siftedRooms) : search.limit

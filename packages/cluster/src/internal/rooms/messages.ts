@@ -30,6 +30,14 @@ export type Applicant = typeof Applicant.Type
 const WirePlan = Struct({ settings: Bytes, capacity: Int, private: Flag, name: optionalKey(Text) })
 export type WirePlan = typeof WirePlan.Type
 
+/** A room's id, how many more it takes, when it was made, and the digests of its terms. With 0 it is withdrawn. */
+const WireVacancy = Schema.Tuple([Text, Int, Schema.Finite, List(Text)])
+export type WireVacancy = typeof WireVacancy.Type
+
+/** A node's rooms of all types, or null if it takes no more of this one, and what has changed among its open rooms. */
+const Report = Struct({ load: NullOr(Int), rooms: List(WireVacancy) })
+export type Report = typeof Report.Type
+
 const WireFailure = Struct({ tag: Text, reason: Text, message: Text, data: NullOr(Bytes) })
 export type WireFailure = typeof WireFailure.Type
 
@@ -49,6 +57,19 @@ const RoomMessage = Schema.Union([
   message("create", { type: Text, plan: WirePlan, founders: List(Applicant) }),
   message("reserve", { type: Text, room: Text, applicant: Applicant }),
   message("queue", { type: Text, key: Text, plan: WirePlan, rating: Schema.Finite, waited: Int, applicant: Applicant }),
+  message("seek", {
+    type: Text,
+    terms: List(Text),
+    lost: List(Text),
+    /** The room to open if none fits, and the terms that it is expected to have. */
+    plan: NullOr(WirePlan),
+    planTerms: List(Text),
+    applicant: Applicant
+  }),
+  message("place", { type: Text, plan: WirePlan, founders: List(Applicant) }),
+  message("watch", { type: Text }),
+  message("unwatch", { type: Text }),
+  message("report", { type: Text, report: Report }),
   message("find", { type: Text, name: Text }),
   message("seatOf", { type: Text, userId: Text }),
   message("reclaim", { type: Text, ticket: NullOr(Text), holder: NullOr(Text), again: Flag, claimant: Claimant }),
@@ -115,7 +136,10 @@ export const parseEntered = parser(
     ticket: optionalKey(Text),
     key: optionalKey(Text),
     code: optionalKey(Text),
-    spectator: optionalKey(Schema.Literal(true))
+    spectator: optionalKey(Schema.Literal(true)),
+    address: optionalKey(Text)
   })
 )
 export const parseListed = parser(Struct({ listings: Bytes, createdAt: List(Schema.Finite) }))
+export const parseReport = parser(Report)
+export const parseFound = parser(Struct({ id: Text, isNew: Flag }))

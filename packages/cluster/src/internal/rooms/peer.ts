@@ -6,8 +6,11 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import { detach } from "../../../../base/src/bytes.ts"
 import { system } from "../../../../base/src/logging.ts"
+import { CallError } from "../../../../wire/src/Errors.ts"
 import type { ClusterNode } from "../clusterNode.ts"
 import { unavailable } from "../failures.ts"
+import { isOlder, type NodeRecord } from "../node/record.ts"
+import { isBundle, readBundle } from "./bundle.ts"
 import { CatchUp } from "./catchUp.ts"
 import { RoomChannel, type ChannelOwner } from "./channel.ts"
 import { failureOf, type Fault, faultOf } from "./failures.ts"
@@ -15,7 +18,6 @@ import { RemoteSettings } from "./remoteSettings.ts"
 import {
   isRequest,
   type RoomMessage,
-  pack,
   type Packet,
   parseEnvelope,
   parseMessage,
@@ -43,6 +45,8 @@ const unreachable = () => unavailable("The other node cannot be reached")
 export class RoomPeer implements ChannelOwner {
   readonly id: string
   readonly lease: string
+  /** It knows no names, tickets, spectators, reports or bundles. */
+  readonly isOlder: boolean
   readonly channel: RoomChannel
   /** Its sessions in this node's rooms, by its numbers. */
   readonly seats = new Map<number, RemoteSeat>()
@@ -50,21 +54,21 @@ export class RoomPeer implements ChannelOwner {
   readonly places = new Map<number, RemotePlace>()
   readonly settings = new RemoteSettings()
   readonly catchUp: CatchUp
-  /** Rooms that this node has asked it to create. */
-  placed = 0
-  private readonly node: ClusterNode
+  isClosed = false
+  /** This node. */
+  readonly node: ClusterNode
   private readonly owner: PeerOwner
   private readonly pending = new Map<number, Deferred.Deferred<unknown, Fault>>()
   private readonly serving = new Map<number, Fiber.Fiber<unknown, unknown>>()
   private lastRequest = 0
-  private isClosed = false
 
-  constructor(node: ClusterNode, owner: PeerOwner, id: string, lease: string) {
+  constructor(node: ClusterNode, owner: PeerOwner, record: NodeRecord) {
     this.node = node
     this.owner = owner
-    this.id = id
-    this.lease = lease
-    this.channel = new RoomChannel(node.timers, this)
+    this.id = record.node
+    this.lease = record.lease
+    this.isOlder = isOlder(record)
+    this.channel = new RoomChannel(node.timers, this, node.backplane.gatherMillis, !this.isOlder)
     this.catchUp = new CatchUp(this.channel)
   }
 
@@ -89,12 +93,8 @@ export class RoomPeer implements ChannelOwner {
     return this.channel.unconfirmed.bytes - this.catchUp.bytes
   }
 
-  countPlaced(): void {
-    this.placed++
-  }
-
   tell(message: RoomMessage): void {
-    this.channel.send(pack([0, message]))
+    this.channel.send(0, message)
   }
 
   /** Sends at once, and the Effect awaits the reply. It fails as soon as the node is out of reach. */
@@ -102,7 +102,7 @@ export class RoomPeer implements ChannelOwner {
     if (!this.isReachable) return Effect.fail(unreachable())
     const request = ++this.lastRequest
     const reply = Deferred.makeUnsafe<unknown, Fault>()
-    this.channel.send(pack([request, message]))
+    this.channel.send(request, message)
     this.pending.set(request, reply)
     return Effect.onInterrupt(Deferred.await(reply), () => Effect.sync(() => this.cancel(request)))
   }
@@ -133,12 +133,13 @@ export class RoomPeer implements ChannelOwner {
   }
 
   isWaiting(): boolean {
-    return this.pending.size > 0 || this.catchUp.isWaiting
+    return this.pending.size > 0 || this.catchUp.isWaiting || (this.seats.size > 0 && !this.node.backplane.isConnected)
   }
 
   silenceChanged(): void {
     this.owner.reachChanged()
     if (this.channel.isSilent) this.failRequests()
+    for (const seat of this.seats.values()) seat.presence()
   }
 
   broken(): void {
@@ -146,9 +147,16 @@ export class RoomPeer implements ChannelOwner {
   }
 
   receive(bytes: Uint8Array): void {
+    if (isBundle(bytes)) {
+      for (const [request, message] of readBundle(bytes)) if (!this.isClosed) this.handle(request, message)
+      return
+    }
     // A request may wait long, and the bytes in it must not keep their whole packet alive.
     const [request = 0, body] = parseEnvelope(unpack(isRequest(bytes) ? detach(bytes) : bytes)) ?? []
-    const message = parseMessage(body)
+    this.handle(request, parseMessage(body))
+  }
+
+  private handle(request: number, message: RoomMessage | undefined): void {
     if (message?.is === "cancel") return this.serving.get(message.request)?.interruptUnsafe()
     if (message?.is === "reply") {
       const { to, value, failure } = message
@@ -156,25 +164,38 @@ export class RoomPeer implements ChannelOwner {
       this.pending.delete(to)
       if (reply) Deferred.doneUnsafe(reply, failure === null ? Effect.succeed(value) : Effect.fail(faultOf(failure)))
     } else if (request > 0) this.answer(request, message)
-    else if (message !== undefined) this.owner.serve(this, message)
+    else if (message !== undefined) this.serve(message)
+  }
+
+  private serve(message: RoomMessage): Served {
+    try {
+      return this.owner.serve(this, message)
+    } catch (defect) {
+      this.logDefect(Cause.die(defect))
+      return Exit.fail(new CallError({ reason: "internal" }))
+    }
   }
 
   private answer(request: number, message: RoomMessage | undefined): void {
-    const run = Effect.runForkWith(this.node.context)
-    const work = Effect.suspend(
-      () =>
-        (message && this.owner.serve(this, message)) || Effect.fail(unavailable("The other node does not serve this"))
-    )
-    const fiber = run(work)
+    const work = (message && this.serve(message)) || Exit.fail(unavailable("The other node does not serve this"))
+    if (Exit.isExit(work)) return this.reply(request, work as Exit.Exit<unknown, Fault>)
+    const fiber = Effect.runForkWith(this.node.context)(work)
     this.serving.set(request, fiber)
     fiber.addObserver((served) => {
       this.serving.delete(request)
-      const exit = served._tag === "Success" && this.isFull ? Exit.fail(unreachable()) : served
-      const reply = { is: "reply", to: request, value: null, failure: null } as const
-      if (exit._tag === "Success") return this.tell({ ...reply, value: exit.value ?? null })
-      if (Cause.hasDies(exit.cause)) run(system(Effect.logError("Another node's call to a room failed", exit.cause)))
-      this.tell({ ...reply, failure: failureOf(exit.cause) })
+      this.reply(request, served)
     })
+  }
+
+  private reply(to: number, served: Exit.Exit<unknown, Fault>): void {
+    const exit = served._tag === "Success" && this.isFull ? Exit.fail(unreachable()) : served
+    if (exit._tag === "Success") return this.tell({ is: "reply", to, value: exit.value ?? null, failure: null })
+    if (Cause.hasDies(exit.cause)) this.logDefect(exit.cause)
+    this.tell({ is: "reply", to, value: null, failure: failureOf(exit.cause) })
+  }
+
+  private logDefect(cause: Cause.Cause<unknown>): void {
+    Effect.runForkWith(this.node.context)(system(Effect.logError("Another node's call to a room failed", cause)))
   }
 
   private cancel(request: number): void {

@@ -1,4 +1,4 @@
-// The other nodes that this one has dealings with, under its present lease.
+// The other nodes that this one has dealings with, under its present tenure.
 import * as Effect from "effect/Effect"
 import type { ClusterNode } from "../clusterNode.ts"
 import { type RoomMessage, pack, type PacketBody, parsePacket, unpack } from "./messages.ts"
@@ -18,15 +18,20 @@ export class RoomPeers implements PeerOwner {
     this.reachChanged = reachChanged
   }
 
-  /** Undefined unless both nodes hold their leases. */
+  /** Undefined if either node has been given up. */
   get(id: string, lease: string): RoomPeer | undefined {
     const { node } = this
     if (this.lease === undefined || id === node.hub.node) return undefined
     const key = `${id} ${lease}`
-    if (!this.byLease.has(key) && node.nodes().some((other) => other.node === id && other.lease === lease)) {
-      this.byLease.set(key, new RoomPeer(node, this, id, lease))
+    if (!this.byLease.has(key)) {
+      const record = node.known().find((other) => other.node === id && other.lease === lease)
+      if (record !== undefined) this.byLease.set(key, new RoomPeer(node, this, record))
     }
     return this.byLease.get(key)
+  }
+
+  called(id: string): Array<RoomPeer> {
+    return this.node.known().flatMap(({ node, lease }) => (node === id && this.get(node, lease)) || [])
   }
 
   /** Ends all that went on under the last lease. */
@@ -46,6 +51,7 @@ export class RoomPeers implements PeerOwner {
   drop(peer: RoomPeer, why: string): void {
     this.byLease.delete(`${peer.id} ${peer.lease}`)
     peer.close(why)
+    this.reachChanged()
   }
 
   connectionChanged(connected: boolean): void {
@@ -53,6 +59,7 @@ export class RoomPeers implements PeerOwner {
     for (const peer of this.byLease.values()) {
       if (connected) peer.channel.probe()
       else peer.failRequests()
+      peer.channel.keepTicking()
     }
   }
 
@@ -62,7 +69,7 @@ export class RoomPeers implements PeerOwner {
 
   transmit(peer: RoomPeer, packet: PacketBody): void {
     const { node, lease } = this
-    if (lease === undefined || node.lease() !== lease) return
+    if (lease === undefined || node.tenure() !== lease) return
     node.backplane.publish(["rooms", "to", peer.id], pack({ ...packet, node: node.hub.node, lease, for: peer.lease }))
   }
 

@@ -15,6 +15,10 @@ const maxWaitingPushes = 1024
 // The memory of the fiber that each waits in.
 const pushOverhead = 1024
 
+// Commands go unanswered until there are this many, or this many bytes. The next is awaited, which holds the session back.
+const commandWindow = 16
+const commandWindowBytes = 16 * 1024
+
 export class RemotePlace implements RoomPlace {
   readonly roomId: string
   readonly settings: object
@@ -23,8 +27,12 @@ export class RemotePlace implements RoomPlace {
   private readonly peer: RoomPeer
   private readonly seat: number
   private hasEntered = false
+  /** As the room's node takes it to be. */
+  private isConnected = true
   private lastPush: Fiber.Fiber<unknown> | undefined = undefined
   private waitingPushes = 0
+  /** The share of the command window that is in use. */
+  private unanswered = 0
 
   constructor(codec: RoomCodec, peer: RoomPeer, link: SeatLink, { seat, room }: MessageOf<"placed">, settings: object) {
     this.codec = codec
@@ -53,12 +61,19 @@ export class RemotePlace implements RoomPlace {
 
   call(route: string, value: unknown): Effect.Effect<unknown, unknown> {
     const entry = this.codec.serverEntry(route)!
-    const reply = this.peer.request({ is: "call", seat: this.seat, route, data: write(entry.payload, value) })
-    return readOutcome(entry, reply)
+    const { peer } = this
+    const message = { is: "call", seat: this.seat, route, data: write(entry.payload, value) } as const
+    if (entry.route.kind === "command" && !peer.isOlder && peer.isReachable) {
+      this.unanswered += Math.max(1 / commandWindow, message.data.length / commandWindowBytes)
+      if (this.unanswered < 1) return (peer.tell(message), Effect.void)
+      this.unanswered = 0
+    }
+    return readOutcome(entry, peer.request(message))
   }
 
   presence(connected: boolean): void {
-    this.peer.tell({ is: "presence", seat: this.seat, connected })
+    if (connected !== this.isConnected) this.peer.tell({ is: "presence", seat: this.seat, connected })
+    this.isConnected = connected
   }
 
   resync(): void {

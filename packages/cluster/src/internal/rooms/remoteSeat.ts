@@ -2,6 +2,8 @@
 import * as Deferred from "effect/Deferred"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { detach } from "../../../../base/src/bytes.ts"
 import { weigh } from "../../../../base/src/memory.ts"
 import type { Entry } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
@@ -11,6 +13,7 @@ import {
   isSnapshot,
   maxStateSize,
   notInRoom,
+  notSeated,
   type Release,
   type RoomPlace,
   roomError,
@@ -19,6 +22,7 @@ import {
 } from "../../../../rooms/src/seams.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import { unavailable } from "../failures.ts"
+import { CallLane } from "./callLane.ts"
 import { type Fault, read, readErrors, readOutcome, write, writeErrors, writeOutcome } from "./failures.ts"
 import type { Claimant, MessageOf } from "./messages.ts"
 import type { RoomPeer } from "./peer.ts"
@@ -48,7 +52,10 @@ export class RemoteSeat implements SeatLink {
   private readonly seat: number
   private readonly isRejoin: boolean
   private readonly codecOf: Arrival["codecOf"]
+  private readonly lane: CallLane
   private hasEntered = false
+  /** As its node last told. */
+  private isConnected = true
   private keptState = 0
   /** Set at first, and once a message is skipped. Patches are then skipped, and answers wait, until a snapshot is sent. */
   private owedSnapshot: Deferred.Deferred<void, Room.RoomError> | undefined
@@ -59,6 +66,7 @@ export class RemoteSeat implements SeatLink {
     this.seat = claimant.seat
     this.form = claimant.form ?? undefined
     this.isRejoin = isRejoin
+    this.lane = new CallLane(codec.type.context)
     this.codecOf = codecOf
     this.owedSnapshot = this.form === undefined ? undefined : Deferred.makeUnsafe()
     this.guest = guest
@@ -78,6 +86,8 @@ export class RemoteSeat implements SeatLink {
       if (place === undefined || this.form === undefined || (entry.route.droppable && peer.isCongested)) return
       const data = (shared.data ??= write(entry.payload, value))
       if (!peer.isFull) return peer.tell({ is: "push", seat, route: entry.name, data })
+      // A held seat misses pushes while it is shown as cut.
+      if (peer.channel.isSilent && this.codec.type.holdSeats) return
       // A push has no caller to fail, so the member goes rather than be left with a gap.
       this.drop(place, "This node fell too far behind the room")
     })
@@ -129,27 +139,44 @@ export class RemoteSeat implements SeatLink {
   }
 
   enter(): Effect.Effect<Entered, Fault> {
+    const { address } = this.peer.node
+    this.presence()
     const entering = this.place!.enter().pipe(
       Effect.tap(() => this.stateSent()),
       Effect.tap(() => Effect.sync(() => (this.hasEntered = true))),
+      Effect.map((entered) => (address && entered.ticket ? { ...entered, address } : entered)),
       Effect.tapError(() => Effect.sync(() => this.hasEntered || this.forget()))
     )
     return writeErrors(this.codec.serverEntry("create")!, entering)
   }
 
   call({ route, data }: MessageOf<"call">): Effect.Effect<unknown, Fault> {
-    const { place, codec } = this
+    const { codec, lane } = this
     if (!Object.hasOwn(codec.type.room.server, route)) return Effect.fail(new CallError({ reason: "unknown_route" }))
     const entry = codec.serverEntry(route)!
-    const outcome = Effect.flatMap(read(entry.payload, data), (value) => writeOutcome(entry, place!.call(route, value)))
-    if (entry.route.kind === "command") return outcome
+    const isCommand = entry.route.kind === "command"
+    // Bytes that wait must not keep their whole packet alive.
+    const payload = lane.isFreeFor(isCommand) ? data : detach(data)
+    const outcome = lane.add(isCommand, () =>
+      Effect.flatMapEager(read(entry.payload, payload), (value) =>
+        writeOutcome(entry, this.place?.call(route, value) ?? notSeated())
+      )
+    )
+    if (isCommand || (Exit.isExit(outcome) && this.owedSnapshot === undefined)) return outcome
     // The wait ends with the seat at the latest, or when the caller gives up.
     return Effect.flatMap(Effect.exit(outcome), (exit) =>
       this.hasEntered && this.owedSnapshot !== undefined ? Effect.andThen(Effect.ignore(this.stateSent()), exit) : exit
     )
   }
 
+  /** A member is shown as cut while its node is out of reach, too. */
+  presence(connected = this.isConnected): void {
+    this.isConnected = connected
+    this.place?.presence(connected && !this.peer.channel.isSilent)
+  }
+
   leave(why: Release): Effect.Effect<void> {
+    this.lane.flush()
     return this.forget()?.leave(why) ?? Effect.void
   }
 

@@ -9,11 +9,14 @@ import type { Applicant, Claimant, WirePlan } from "./messages.ts"
 
 type Push = Effect.Effect<Broadcast, CallError>
 
+const isSame = (a: Uint8Array, b: Uint8Array) => a === b || (a.length === b.length && Buffer.compare(a, b) === 0)
+
 export class RoomCodec {
   readonly type: RoomType
   /** It holds the version, so that nodes with different versions of a room keep to their own. */
   readonly name: string
   readonly settings: DataCodec
+  private readonly serverEntries: ReadonlyMap<string, Entry>
   private readonly join: DataCodec
   private readonly principal: DataCodec | undefined
   private lastPush: { readonly entry: Entry; readonly data: Uint8Array; readonly push: Push } | undefined = undefined
@@ -23,6 +26,9 @@ export class RoomCodec {
     const { name, settings, join, contract } = type.room
     this.type = type
     this.name = `${name}@${contract.versions.get(name)}`
+    this.serverEntries = new Map(
+      Array.from(tableOf(contract.server), ([route, entry]) => [route.slice(name.length + 1), entry])
+    )
     this.settings = new DataCodec(settings)
     this.join = new DataCodec(join)
     this.principal = contract.principal && new DataCodec(contract.principal)
@@ -30,7 +36,7 @@ export class RoomCodec {
 
   /** `route` has no prefix. */
   serverEntry(route: string): Entry | undefined {
-    return tableOf(this.type.room.contract.server).get(`${this.type.room.name}.${route}`)
+    return this.serverEntries.get(route)
   }
 
   clientEntry(name: string): Entry | undefined {
@@ -40,7 +46,7 @@ export class RoomCodec {
   /** A broadcast comes as a run of equal pushes, one for each seat. They share one decoding, and their frames. */
   readPush(entry: Entry, data: Uint8Array): Push {
     const last = this.lastPush
-    if (last?.entry === entry && Buffer.compare(last.data, data) === 0) return last.push
+    if (last?.entry === entry && isSame(last.data, data)) return last.push
     if (last === undefined) queueMicrotask(() => (this.lastPush = undefined))
     const push = Effect.mapEager(read(entry.payload, data), (value) => new Broadcast(entry, value))
     this.lastPush = { entry, data, push }
@@ -50,7 +56,7 @@ export class RoomCodec {
   /** State comes the same way. Seats that are given one array share its frame. */
   readState(data: Uint8Array): Uint8Array {
     const last = this.lastState
-    if (last !== undefined && Buffer.compare(last, data) === 0) return last
+    if (last !== undefined && isSame(last, data)) return last
     if (last === undefined) queueMicrotask(() => (this.lastState = undefined))
     return (this.lastState = data)
   }

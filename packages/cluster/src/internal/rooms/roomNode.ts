@@ -14,6 +14,7 @@ import { unavailable } from "../failures.ts"
 import { parser } from "../json.ts"
 import { Applicants } from "./applicants.ts"
 import { ClusterDirectory } from "./directory.ts"
+import type { Home } from "./home.ts"
 import type { RoomMessage } from "./messages.ts"
 import type { RoomPeer, Served } from "./peer.ts"
 import { RoomPeers } from "./peers.ts"
@@ -21,18 +22,19 @@ import type { RoomCodec } from "./roomCodec.ts"
 
 // The types of room that a node takes more of.
 const fact = "rooms"
-// The types that it serves, draining or not. An older node, which knows no names, tickets or spectators, lacks this fact.
-const servedFact = "roomsServed"
 const parseFact = parser(Schema.Array(Schema.String))
 
-export class RoomNode implements RoomCluster {
+export class RoomNode implements RoomCluster, Home {
   readonly nodeId: string
   readonly node: ClusterNode
   readonly peers: RoomPeers
   readonly applicants: Applicants
   private readonly directories = new Map<LocalRooms, ClusterDirectory>()
   private byName = new Map<string, ClusterDirectory>()
+  /** Worked out when first asked for after each change. */
+  private readonly hostsByType = new Map<string, ReadonlyArray<RoomPeer>>()
   private lease: string | undefined = undefined
+  private tenure: string | undefined = undefined
   private isDraining = false
 
   constructor(node: ClusterNode) {
@@ -46,60 +48,50 @@ export class RoomNode implements RoomCluster {
     )
   }
 
-  get hasLease(): boolean {
+  get hasTenure(): boolean {
     this.fence()
-    return this.lease !== undefined
+    return this.tenure !== undefined
   }
 
-  /** Whether it takes new rooms, and shows the ones it has. */
   get isOpen(): boolean {
-    return this.hasLease && !this.isDraining
+    return this.hasTenure && !this.isDraining
   }
 
-  /** Ends all that belonged to a lease that has run out, before anything else can happen. */
+  /** Pauses what needs a lease that has run out, and ends what belonged to a tenure, before anything else can happen. */
   readonly fence = (): void => {
     const lease = this.node.lease()
-    if (lease === this.lease) return
-    const lost = this.lease !== undefined
+    if (lease === this.lease && lease === this.tenure) return
+    const tenure = this.node.tenure()
+    const [hasLapsed, before] = [lease === undefined && this.lease !== undefined, this.tenure]
     this.lease = lease
-    if (lost) for (const room of roomsOf(this.node.hub)) room.abandon("The room's node lost touch with its cluster")
-    this.peers.useLease(lease, "This node lost touch with its cluster")
+    this.tenure = tenure
+    if (hasLapsed) for (const { hosting } of this.directories.values()) hosting.names.pauseKeyed()
+    if (tenure === before) return
+    if (before !== undefined) {
+      for (const room of roomsOf(this.node.hub)) room.abandon("The room's node lost touch with its cluster")
+    }
+    this.peers.useLease(tenure, "This node lost touch with its cluster")
   }
 
-  /** Its rooms of every type. */
   load(): number {
     let rooms = 0
     for (const { local } of this.directories.values()) rooms += local.rooms.size
     return rooms
   }
 
-  /** The other nodes that take rooms of a type, and can be reached. */
-  hosts(type: string): Array<RoomPeer> {
-    return this.node.nodes().flatMap(({ node, lease, facts }) => {
-      const peer = parseFact(facts[fact])?.includes(type) ? this.peers.get(node, lease) : undefined
-      return peer?.isReachable ? peer : []
-    })
-  }
-
-  /** The other nodes that can be asked for names and seats, in reach or not, and whether each says it serves a type. */
-  keepers(type: string): Array<{ readonly peer: RoomPeer; readonly serves: boolean }> {
-    return this.node.nodes().flatMap(({ node, lease, facts }) => {
-      const served = parseFact(facts[servedFact])
-      const peer = served && this.peers.get(node, lease)
-      return served && peer ? { peer, serves: served.includes(type) } : []
-    })
-  }
-
-  isOlder({ id }: RoomPeer): boolean {
-    return this.node.nodes().some(({ node, facts }) => node === id && facts[servedFact] === undefined)
+  hosts(type: string): ReadonlyArray<RoomPeer> {
+    if (!this.hostsByType.has(type)) {
+      const taking = this.node.nodes().filter(({ facts }) => parseFact(facts[fact])?.includes(type))
+      this.hostsByType.set(
+        type,
+        taking.flatMap(({ node, lease }) => this.peers.get(node, lease) ?? [])
+      )
+    }
+    return this.hostsByType.get(type)!.filter((peer) => peer.isReachable)
   }
 
   readonly codecOf = (type: string): RoomCodec | undefined =>
     [...this.directories.values()].find(({ codec }) => codec.type.room.name === type)?.codec
-
-  peersCalled(id: string): Array<RoomPeer> {
-    return this.node.nodes().flatMap(({ node, lease }) => (node === id && this.peers.get(node, lease)) || [])
-  }
 
   directoryOf(local: LocalRooms): ClusterDirectory | undefined {
     return this.directories.get(local)
@@ -108,12 +100,17 @@ export class RoomNode implements RoomCluster {
   /** Spans these types of room, and no others. */
   typesChanged(served: ReadonlySet<LocalRooms>): void {
     const { directories } = this
-    for (const [local, { listings }] of directories) {
+    for (const [local, directory] of directories) {
       if (served.has(local)) continue
       directories.delete(local)
-      listings.stop()
+      local.watchers.delete(this.loadChanged)
+      directory.stop()
     }
-    for (const local of served) if (!directories.has(local)) directories.set(local, new ClusterDirectory(this, local))
+    for (const local of served) {
+      if (directories.has(local)) continue
+      directories.set(local, new ClusterDirectory(this, local))
+      local.watchers.add(this.loadChanged)
+    }
     this.byName = new Map(Array.from(directories.values(), (directory) => [directory.codec.name, directory]))
     this.advertise()
   }
@@ -124,6 +121,7 @@ export class RoomNode implements RoomCluster {
   }
 
   review(): void {
+    this.hostsByType.clear()
     for (const directory of this.directories.values()) directory.review()
   }
 
@@ -132,29 +130,23 @@ export class RoomNode implements RoomCluster {
     if (connected) for (const { listings } of this.directories.values()) listings.announce()
   }
 
+  private readonly loadChanged = (): void => {
+    for (const { hosting } of this.directories.values()) hosting.reporter.review()
+  }
+
   private advertise(): void {
     this.node.advertise(fact, this.isDraining ? [] : [...this.byName.keys()])
-    this.node.advertise(servedFact, [...this.byName.keys()])
     this.review()
   }
 
   private serve(peer: RoomPeer, message: RoomMessage): Served {
     switch (message.is) {
-      case "load":
-      case "list":
-      case "create":
-      case "reserve":
-      case "queue":
-      case "find":
-      case "seatOf":
-      case "reclaim":
-        return this.byName.get(message.type)?.serve(peer, message) ?? Effect.fail(roomError("NotFound"))
       case "enter":
         return peer.seats.get(message.seat)?.enter() ?? Effect.fail(roomError("Closed"))
       case "call":
         return peer.seats.get(message.seat)?.call(message) ?? notSeated()
       case "presence":
-        return peer.seats.get(message.seat)?.place?.presence(message.connected)
+        return peer.seats.get(message.seat)?.presence(message.connected)
       case "resync":
         return peer.seats.get(message.seat)?.place?.resync()
       case "leave":
@@ -174,6 +166,11 @@ export class RoomNode implements RoomCluster {
       }
       case "closed":
         return peer.places.get(message.seat)?.closed(message.why)
+      case "reply":
+      case "cancel":
+        return
+      default:
+        return this.byName.get(message.type)?.serve(peer, message) ?? Effect.fail(roomError("NotFound"))
     }
   }
 }

@@ -15,6 +15,7 @@ export interface Desk {
   readonly supervisor: Supervisor
   readonly room: Room.Any
   readonly tickets: TicketKeeper
+  readonly isDirect: boolean
   /** The client's latest in this type of room, whichever room client took it. */
   readonly latest: Latest
 }
@@ -29,5 +30,6 @@ export const deskFor = (client: { readonly connection: object }, room: Room.Any,
   const byType = latestOf.get(supervisor) ?? new Map<string, Latest>()
   const latest = byType.get(room.name) ?? {}
   latestOf.set(supervisor, byType.set(room.name, latest))
-  return { supervisor, room, latest, tickets: new TicketKeeper(supervisor, room.name, options?.tickets, latest) }
+  const tickets = new TicketKeeper(supervisor, room.name, options?.tickets, latest)
+  return { supervisor, room, latest, tickets, isDirect: options?.direct === true }
 }

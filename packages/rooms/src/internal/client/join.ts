@@ -79,7 +79,7 @@ const isInDoubt = (cause: Cause.Cause<unknown>) => {
  * A rejoin never gives one up, as the player had it before.
  */
 export const enter = <A, R>(
-  { supervisor, room, tickets, latest }: Desk,
+  { supervisor, room, tickets, latest, isDirect }: Desk,
   way: Way | "rejoin",
   ask: Ask,
   options: CallOptions | undefined,
@@ -112,7 +112,17 @@ export const enter = <A, R>(
         const answer = (yield* ask(request, taken.holder)) as Room.Seat
         taken.catchUp()
         yield* inTime(taken.ready)
-        taken.entered(Object.hasOwn(room.server, "rejoin") ? undefined : answer.ticket)
+        const ticket = Object.hasOwn(room.server, "rejoin") ? undefined : answer.ticket
+        taken.entered(ticket)
+        if (isDirect && ticket !== undefined && answer.address !== undefined && taken.why === undefined) {
+          // The seat comes back by itself, as after any lost session.
+          supervisor.moveTo(answer.address)
+          const { timers, bounds } = supervisor.engine
+          yield* timers.within(
+            2 * bounds.handshakeTimeout,
+            supervisor.awaitState(({ _tag }) => _tag !== "Reconnecting")
+          )
+        }
         const { why } = taken
         if (why === undefined || taken.state !== undefined) return { seat: taken, answer }
         if (why.reason === "BadState") return yield* new CallError({ reason: "bad_payload", message: why.message })

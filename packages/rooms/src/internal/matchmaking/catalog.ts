@@ -41,7 +41,7 @@ export class Catalog {
   /** Takes note of a new room, or of a change to one. Gives the marks of its terms, unless no list has it. */
   update(room: LiveRoom): ReadonlyArray<number> | undefined {
     const old = this.cards.get(room)
-    const isListed = room.isOpen && !room.isPrivate && room.store !== undefined
+    const { isListed } = room
     const isStale = old !== undefined && (!isListed || old.metadata !== room.metadata)
     if (isStale) this.remove(old)
     const card = !isListed ? undefined : old === undefined || isStale ? this.add(room, old?.order ?? this.added++) : old

@@ -21,7 +21,17 @@ export interface RoomSearch {
   readonly newest?: boolean | undefined
 }
 
-export interface NamedRoom {
+/** What a `joinOrCreate` is after. */
+export interface RoomWish {
+  readonly filter: SettingsFilter
+  /** The same for wishes that must take turns, or they would open rooms side by side. */
+  readonly key: () => string
+  /** The rooms that have refused it. */
+  readonly lost: ReadonlyArray<string>
+  readonly plan: RoomPlan | undefined
+}
+
+export interface FoundRoom {
   readonly id: string
   readonly isNew: boolean
 }
@@ -36,11 +46,11 @@ export interface Directory {
   /** The id of the open room with this key or code. It fails rather than miss one. */
   find(name: string): Effect.Effect<string | undefined, JoinRefusal>
   /** Runs `create` unless a room has this name. It fails rather than let two rooms have one name. */
-  findOrCreate(name: string, create: Effect.Effect<string, JoinRefusal>): Effect.Effect<NamedRoom, JoinRefusal>
+  findOrCreate(name: string, create: Effect.Effect<string, JoinRefusal>): Effect.Effect<FoundRoom, JoinRefusal>
   /** Oldest first. */
   list(search: RoomSearch): Effect.Effect<RoomList>
-  /** Runs work while no other runs for the same key. A cluster in trouble runs it all the same. */
-  exclusive<A, E>(key: string, work: Effect.Effect<A, E>): Effect.Effect<A, E>
+  /** Holds a place in the oldest room that fits, or in a new one. Undefined if there is none, and no plan for one. */
+  seek(wish: RoomWish, seat: SeatLink): Effect.Effect<FoundRoom | undefined, JoinRefusal>
   /** Waits until a match holds a place for the request's seat. */
   queue(request: MatchRequest): Effect.Effect<void, JoinRefusal>
 }

@@ -43,6 +43,8 @@ const isSame = (a: RoomList, b: RoomList | undefined) =>
 
 /** Keeps lists of rooms up to date. Equal filters share one search, and equal queries one list. */
 export class LiveLists {
+  /** Told when the first list is opened, before it is read, and when the last is closed. */
+  onWatched: ((isWatched: boolean) => void) | undefined = undefined
   private readonly type: RoomType
   private readonly list: Directory["list"]
   private readonly audiences = new Map<string | SettingsFilter, Audience>()
@@ -55,6 +57,10 @@ export class LiveLists {
   constructor(type: RoomType, list: Directory["list"]) {
     this.type = type
     this.list = list
+  }
+
+  get isWatched(): boolean {
+    return this.audiences.size > 0
   }
 
   /** The list now, and then again whenever it differs. A slow reader gets only the latest. */
@@ -76,7 +82,7 @@ export class LiveLists {
 
   /** A room whose terms have these marks has changed. Without them, any list may have. */
   changed(marks?: Iterable<number>): void {
-    if (this.audiences.size === 0) return
+    if (!this.isWatched) return
     ;(this.changes ??= new ListChanges()).add(marks)
     this.refreshSoon()
   }
@@ -98,11 +104,13 @@ export class LiveLists {
     const text = filter.key
     const key = this.audiences.get(text)?.filter.equals(filter) === false ? filter : text
     const audience = this.audiences.get(key) ?? { filter, subscribers: new Set() }
+    if (!this.isWatched) this.onWatched?.(true)
     this.audiences.set(key, audience)
     audience.subscribers.add(subscriber)
     return () => {
       audience.subscribers.delete(subscriber)
       if (audience.subscribers.size === 0) this.audiences.delete(key)
+      if (!this.isWatched) this.onWatched?.(false)
     }
   }
 

@@ -5,7 +5,7 @@ import { processMemory, weigh } from "../../../../base/src/memory.ts"
 import type { HubState, ServerSession } from "../../../../core/src/seams.ts"
 import { lightWeight, noMemory, roomWeight } from "../room/allowance.ts"
 import { LiveRoom, type RoomPlan } from "../room/liveRoom.ts"
-import { noSeat, roomError } from "../room/messages.ts"
+import { noSeat, paused, roomError } from "../room/messages.ts"
 import type { RoomType } from "../room/roomType.ts"
 import type { SeatClaim, SeatLink } from "../room/seatLink.ts"
 import { Catalog } from "./catalog.ts"
@@ -50,7 +50,7 @@ export class LocalRooms {
   readonly named = new Map<string, LiveRoom>()
   readonly catalog = new Catalog()
   readonly liveLists: LiveLists
-  /** Told of each room whose listing has changed, or that is no longer open, with its marks if a list had it. */
+  /** Told of each room whose listing has changed, or that has closed or gone, with its marks if a list had it. */
   readonly watchers = new Set<(room: LiveRoom, marks: ReadonlyArray<number> | undefined) => void>()
   /** In the order in which they became empty. */
   private readonly lingering = new Set<LiveRoom>()
@@ -102,6 +102,7 @@ export class LocalRooms {
     return Effect.suspend((): Effect.Effect<void, JoinRefusal> => {
       if (!this.type.allowance.admits(seat.weight)) return Effect.fail(noMemory())
       const room = this.rooms.get(id)
+      if (room?.turns.isPaused) return paused()
       const error = room === undefined ? roomError("NotFound") : room.reserve(seat)
       return error === undefined ? Effect.void : Effect.fail(error)
     })
@@ -136,6 +137,7 @@ export class LocalRooms {
     const forget = () => {
       this.rooms.delete(room.id)
       this.evicted.delete(room)
+      this.announce(room)
     }
     Effect.runForkWith(this.type.context)(Effect.map(Deferred.await(room.ended), forget))
     return room

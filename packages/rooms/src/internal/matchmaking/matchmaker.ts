@@ -16,6 +16,7 @@ import { SettingsFilter } from "./filter.ts"
 import { Guesses } from "./guesses.ts"
 import type { LocalRooms } from "./localRooms.ts"
 import type { LocalSeat } from "./localSeat.ts"
+import { lostRace } from "./seek.ts"
 import type { Seating, SessionSeats } from "./sessionSeats.ts"
 
 /** The payload of any of the joining routes. */
@@ -34,14 +35,7 @@ export interface JoinRequest {
 /** Who asks. Server code may create rooms that clients may not. */
 type Asker = "client" | "server"
 
-// A join tries this many of the oldest rooms that fit. If all refuse it, it tries only the newest, where those who were
-// refused before it have gone, and so does not try every room there is.
-const triesAtEachEnd = 8
-const maxTries = 64
-
-const lostRace = (error: unknown, holdsSeats: boolean) =>
-  error instanceof RoomError &&
-  (["NotFound", "Full", "Locked", "Closed"].includes(error.reason) || (holdsSeats && error.reason === "AlreadySeated"))
+const notCreated = () => roomError("NotFound", "There is no such room, and only the server creates them")
 
 const hasClosed = (error: unknown) => error instanceof RoomError && ["NotFound", "Closed"].includes(error.reason)
 
@@ -70,7 +64,7 @@ export class LocalMatchmaker {
     const create = (name?: string) =>
       this.mayCreate(asker)
         ? Effect.flatMap(this.plan(request, name), (plan) => directory.create(plan, founder))
-        : Effect.fail(roomError("NotFound", "There is no such room, and only the server creates them"))
+        : Effect.fail(notCreated())
     const unlessFound = (name: string, found: (id: string) => Effect.Effect<string, JoinRefusal>) =>
       Effect.flatMap(
         directory.findOrCreate(
@@ -131,30 +125,32 @@ export class LocalMatchmaker {
   }
 
   joinOrCreate(session: ServerSession, request: JoinRequest, asker: Asker): Seating {
-    const { directory } = this.local
     const { settings = {} } = request
     const filter = new SettingsFilter(request.filter ?? settings, request.metadata, request.filter === undefined)
-    const attempt = (seat: LocalSeat, lost: ReadonlyArray<string>): Seating => {
-      let found: string | undefined
-      const newest = lost.length >= triesAtEachEnd
-      const search = { filter, newest, limit: newest ? triesAtEachEnd : 1, openExcept: newest ? [] : lost }
-      // Only the place is taken exclusively, so a slow admission check holds up nobody in other rooms.
-      const hold = Effect.flatMap(
-        Effect.suspend(() => directory.list(search)),
-        (rooms): Effect.Effect<unknown, unknown> => {
-          found = lost.length < maxTries ? rooms.find(({ id }) => !lost.includes(id))?.id : undefined
-          return found === undefined ? this.open({ settings }, seat, asker) : directory.reserve(found, seat)
-        }
-      )
-      return Effect.catch(
-        Effect.andThen(directory.exclusive(this.keyOf(settings), hold), seat.enter(session)),
-        (error) =>
-          found !== undefined && !seat.isReleased && lostRace(error, this.local.type.holdSeats !== undefined)
-            ? (seat.lostPlace(), attempt(seat, [...lost, found]))
-            : Effect.fail(error)
-      )
-    }
-    return this.seats.take(session, request, (seat) => attempt(seat, []))
+    const key = () => (request.filter === undefined ? this.keyOf(settings) : filter.key)
+    const triesAnother = (error: unknown) =>
+      lostRace(error) ||
+      (this.local.type.holdSeats !== undefined && error instanceof RoomError && error.reason === "AlreadySeated")
+    const planning: Effect.Effect<RoomPlan, JoinRefusal> = this.mayCreate(asker)
+      ? this.plan({ settings }, undefined)
+      : notCreated()
+    const seating = Effect.fnUntraced({ self: this }, function* (seat: LocalSeat) {
+      // A plan that fails matters only if no room fits.
+      const planned = yield* Effect.exit(planning)
+      const plan = planned._tag === "Success" ? planned.value : undefined
+      const lost: Array<string> = []
+      while (true) {
+        const found = yield* this.local.directory.seek({ filter, key, lost, plan }, seat)
+        if (found === undefined) return yield* Effect.andThen(planned, notCreated())
+        // The seek is over, so a slow admission check holds up nobody in other rooms.
+        const entered = yield* Effect.result(seat.enter(session))
+        if (entered._tag === "Success") return entered.success
+        if (found.isNew || seat.isReleased || !triesAnother(entered.failure)) return yield* Effect.fail(entered.failure)
+        seat.lostPlace()
+        lost.push(found.id)
+      }
+    })
+    return this.seats.take(session, request, seating)
   }
 
   /** A rejoin that is given up lets go as a lost session does, so that the place is still held. */

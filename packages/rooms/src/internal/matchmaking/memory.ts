@@ -1,22 +1,23 @@
 import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
-import type { Directory, JoinRefusal, NamedRoom } from "./directory.ts"
+import type { Directory, JoinRefusal, FoundRoom } from "./directory.ts"
 import type { LocalRooms } from "./localRooms.ts"
 import { RatingQueue } from "./ratingQueue.ts"
+import { seekInList } from "./seek.ts"
 
 /** The Directory of a service that runs in one process. */
 export const inMemory = (local: LocalRooms): Directory => {
   // What runs exclusively never waits here, so one lock serves every key.
   const lock = Semaphore.makeUnsafe(1)
   const queue: RatingQueue = new RatingQueue(local.type, (plan, seats) => local.create(plan, seats))
-  return {
+  const directory: Directory = {
     create: (plan, founder) => local.create(plan, founder === undefined ? [] : [founder]),
     reserve: (id, seat) => local.reserve(id, seat),
     reclaim: (claim, seat) => local.reclaim(claim, seat),
     find: (name) => Effect.sync(() => local.named.get(name)?.id),
     findOrCreate: (name, create) =>
       lock.withPermits(1)(
-        Effect.suspend((): Effect.Effect<NamedRoom, JoinRefusal> => {
+        Effect.suspend((): Effect.Effect<FoundRoom, JoinRefusal> => {
           const id = local.named.get(name)?.id
           return id === undefined
             ? Effect.map(create, (id) => ({ id, isNew: true }))
@@ -24,7 +25,8 @@ export const inMemory = (local: LocalRooms): Directory => {
         })
       ),
     list: (search) => Effect.sync(() => local.catalog.find(search).map((room) => room.listing)),
-    exclusive: (_, work) => lock.withPermits(1)(work),
+    seek: (wish, seat) => lock.withPermits(1)(seekInList(directory, wish, seat)),
     queue: (request) => queue.wait(request)
   }
+  return directory
 }

@@ -60,7 +60,8 @@ const matchmakingRoutes = (settings: Fields, metadata: Fields | undefined, join:
     ticket: text,
     key: text,
     code: text,
-    spectator: flag
+    spectator: flag,
+    address: text
   })
   const joining = (description: string, own: Record<string, Codec>) =>
     Route.request({

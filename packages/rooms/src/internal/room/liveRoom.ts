@@ -134,7 +134,16 @@ export class LiveRoom implements TurnLockOwner {
   }
 
   get isJoinable(): boolean {
-    return this.isOpen && !this.locked && this.players < this.capacity
+    return this.vacancies > 0
+  }
+
+  /** How many more players it would take now. */
+  get vacancies(): number {
+    return this.isOpen && !this.locked && !this.turns.isPaused ? Math.max(0, this.capacity - this.players) : 0
+  }
+
+  get isListed(): boolean {
+    return this.isOpen && !this.isPrivate && this.store !== undefined
   }
 
   get listing(): Room.Listing<object> {
@@ -197,6 +206,16 @@ export class LiveRoom implements TurnLockOwner {
     if (this.isOpen && this.keptUntil > now) this.endAfter(this.keptUntil - now)
     else if (this.isOpen && this.watching > 0) this.close("The room is empty")
     else this.end("Closed", "The room is empty")
+  }
+
+  /** Runs no more turns, and takes no calls or players, until the function that it returns is called. */
+  pause(): () => void {
+    const resume = this.turns.pause()
+    this.onChange()
+    return () => {
+      resume()
+      this.onChange()
+    }
   }
 
   countWaiting(change: 1 | -1): void {

@@ -62,6 +62,8 @@ export interface Seat<Settings = unknown> {
   readonly code?: string
   /** Present if the seat is a spectator's. */
   readonly spectator?: true
+  /** Where to rejoin so as to play on the room's own node, if this is another, and that one has an address. */
+  readonly address?: string
 }
 
 export const displacement = {
@@ -72,6 +74,8 @@ export const displacement = {
 
 export const refuseCall = (reason: "unavailable" | "overloaded" | "internal" | "unauthorized", message?: string) =>
   Exit.fail(new CallError({ reason, message }))
+
+export const paused = () => refuseCall("unavailable", "The room is paused")
 
 export const notInRoom = (): Disconnected =>
   new Disconnected({ reason: "Closed", message: "The member is not in the room" })

@@ -30,9 +30,11 @@ export const nameOfCode = (given: string): string | RoomError => {
     : roomError("NotFound", `A code has ${codeLength} letters, and no vowels`)
 }
 
+export const isKey = (name: string): boolean => name.startsWith("key:")
+
 /** What users see of a name. */
 export const shownName = (name: string | undefined): { readonly key?: string; readonly code?: string } =>
-  name === undefined ? {} : name.startsWith("key:") ? { key: name.slice(4) } : { code: name.slice(5) }
+  name === undefined ? {} : isKey(name) ? { key: name.slice(4) } : { code: name.slice(5) }
 
 /** A ticket begins with its room's id, which says where the room is. */
 export const newTicket = (roomId: string): string => `${roomId}.${randomHex(16)}`

@@ -15,7 +15,7 @@ import { noMemory } from "./allowance.ts"
 import type { LeaveReason, Member, RoomWork } from "./api.ts"
 import { hookResult } from "./expect.ts"
 import type { LiveRoom } from "./liveRoom.ts"
-import { displacement, noSeat, notInRoom, notSeated, refuseCall, roomError } from "./messages.ts"
+import { displacement, noSeat, notInRoom, notSeated, paused, refuseCall, roomError } from "./messages.ts"
 import { newTicket, shownName } from "./names.ts"
 import type { Entered, Release, SeatClaim, SeatLink } from "./seatLink.ts"
 import { Stay } from "./stay.ts"
@@ -189,6 +189,7 @@ export class Occupant implements Member<Room.Any> {
     const { room } = this
     if (this.spectator && !room.type.spectatorRoutes.has(route))
       return refuseCall("unauthorized", "A spectator cannot call this")
+    if (room.turns.isPaused) return paused()
     const isRequest = room.type.room.server[route]!.kind === "request"
     // A session sends one command at a time, so commands are bounded by the capacity, and need not be lost.
     const full = room.waitingCalls >= room.type.mailboxSize && isRequest

@@ -26,7 +26,7 @@ export interface SeatLink {
 }
 
 /** What a room says of a seat once it is entered. */
-export type Entered = Pick<Room.Seat, "memberId" | "ticket" | "key" | "code" | "spectator">
+export type Entered = Pick<Room.Seat, "memberId" | "ticket" | "key" | "code" | "spectator" | "address">
 
 /** Why a seat lets go. After `Disconnected` and `Shutdown` the room may hold the place, and after `Banned` it may not. */
 export type Release = "Left" | "Disconnected" | "Shutdown" | "Banned"

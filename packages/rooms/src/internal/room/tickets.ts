@@ -6,18 +6,28 @@ interface Holder {
 
 /** The seats of one type of room that can be rejoined, by ticket and by user. There is one entry for each seat. */
 export class Tickets<Seat extends Holder> {
+  /** Told when a user gets a first seat, and when the last has gone. */
+  onUser: ((userId: string, isSeated: boolean) => void) | undefined = undefined
   private readonly byTicket = new Map<string, Seat>()
   private readonly byUser = new Map<string, Set<Seat>>()
 
   add(ticket: string, seat: Seat): void {
     this.byTicket.set(ticket, seat)
-    if (seat.userId !== undefined) this.byUser.set(seat.userId, (this.byUser.get(seat.userId) ?? new Set()).add(seat))
+    if (seat.userId === undefined || this.byUser.get(seat.userId)?.add(seat)) return
+    this.byUser.set(seat.userId, new Set([seat]))
+    this.onUser?.(seat.userId, true)
   }
 
   remove(ticket: string, seat: Seat): void {
     this.byTicket.delete(ticket)
     const seats = seat.userId === undefined ? undefined : this.byUser.get(seat.userId)
-    if (seats?.delete(seat) && seats.size === 0) this.byUser.delete(seat.userId!)
+    if (!seats?.delete(seat) || seats.size > 0) return
+    this.byUser.delete(seat.userId!)
+    this.onUser?.(seat.userId!, false)
+  }
+
+  users(): Iterable<string> {
+    return this.byUser.keys()
   }
 
   /** The oldest first. */

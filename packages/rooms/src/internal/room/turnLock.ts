@@ -33,6 +33,7 @@ export class TurnLock {
   private pumping = false
   private unbroken = false
   private stopped = false
+  private pauses = 0
 
   constructor(type: RoomType, context: Context.Context<Scope.Scope>, owner: TurnLockOwner) {
     this.type = type
@@ -41,7 +42,22 @@ export class TurnLock {
   }
 
   get isFree(): boolean {
-    return this.holder === undefined
+    return this.holder === undefined && this.pauses === 0
+  }
+
+  get isPaused(): boolean {
+    return this.pauses > 0
+  }
+
+  /** Gives no more turns until the function that it returns is called. The turn under way goes on. */
+  pause(): () => void {
+    this.pauses++
+    this.clearStall()
+    return () => {
+      if (--this.pauses > 0) return
+      this.pump()
+      this.nudge()
+    }
   }
 
   /** Runs work in a turn, on a fiber of the room's. */
@@ -128,7 +144,7 @@ export class TurnLock {
 
   private take(fiber: AnyFiber): boolean {
     this.type.fence()
-    if (this.holder !== undefined || this.waiting.size > 0 || this.stopped) return false
+    if (!this.isFree || this.waiting.size > 0 || this.stopped) return false
     this.holder = fiber
     return true
   }
@@ -152,14 +168,17 @@ export class TurnLock {
     if (this.stopped) return
     this.owner.afterTurn()
     this.holder = undefined
-    this.type.timers.cancel(this.stall)
-    this.stall = undefined
-    // A loop in the outermost call, so that a long queue of quick turns does not grow the stack.
+    this.clearStall()
+    this.pump()
+  }
+
+  // A loop in the outermost call, so that a long queue of quick turns does not grow the stack.
+  private pump(): void {
     if (this.pumping || this.waiting.size === 0) return
     this.pumping = true
     for (const [fiber, resume] of this.waiting) {
       this.type.fence()
-      if (this.holder !== undefined || this.stopped) break
+      if (!this.isFree || this.stopped) break
       this.waiting.delete(fiber)
       this.holder = fiber
       resume(Effect.void)
@@ -168,8 +187,13 @@ export class TurnLock {
     this.watchForStall()
   }
 
+  private clearStall(): void {
+    this.type.timers.cancel(this.stall)
+    this.stall = undefined
+  }
+
   private watchForStall(): void {
-    if (this.stall !== undefined || this.waiting.size === 0 || this.stopped) return
+    if (this.stall !== undefined || this.waiting.size === 0 || this.stopped || this.isPaused) return
     const { timers, turnTimeout } = this.type
     this.stall = timers.after(turnTimeout, () =>
       this.owner.crash(Cause.die(new Error(`One turn kept the room waiting for ${turnTimeout} ms`)))
