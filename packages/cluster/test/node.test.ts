@@ -64,13 +64,13 @@ describeBackplanes("a node", (test) => {
       yield* cluster.stopBroker
       yield* cluster.startBroker
       b.node.advertise("back", true)
-      yield* cluster.until(() => a.node.nodes()[1].facts.back)
+      yield* cluster.until(() => a.node.known()[0].facts.back)
 
       yield* cluster.stopBroker
       yield* cluster.wipeBroker
       yield* cluster.startBroker
       b.node.advertise("back", "again")
-      yield* cluster.until(() => a.node.nodes()[1].facts.back === "again")
+      yield* cluster.until(() => a.node.known()[0].facts.back === "again")
       expect([b.node.lease(), new Set(changes)]).toEqual([first, new Set(["changed"])])
     },
     { lease: 10_000 }

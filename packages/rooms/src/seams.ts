@@ -23,3 +23,15 @@ export { isSnapshot, largeState, maxStateSize, stateTooLarge } from "./internal/
 export { Mirror } from "./internal/state/mirror.ts"
 export { Reader } from "./internal/state/reader.ts"
 export { Writer } from "./internal/state/writer.ts"
+export { RoomStore, storeLayer, vaultOf } from "./internal/durable/service.ts"
+export {
+  type ClaimedRoom,
+  type RoomQuery,
+  type RoomStorage,
+  type RoomWrite,
+  saveFormat,
+  type StoredRoom,
+  type StoredType,
+  StoreError
+} from "./internal/durable/storage.ts"
+export { Vaults } from "./internal/durable/vault.ts"
