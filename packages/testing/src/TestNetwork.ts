@@ -9,7 +9,7 @@ import type * as Contract from "../../core/src/Contract.ts"
 import * as Transport from "../../core/src/Transport.ts"
 import type { Disconnected } from "../../wire/src/Errors.ts"
 import { connectClient, connectRaw } from "./internal/clients.ts"
-import { Network } from "./internal/network.ts"
+import { LastingNetwork, Network } from "./internal/network.ts"
 
 /** Which way bytes go. A fault applies to both by default. */
 export type Direction = "toServer" | "toClient"
@@ -54,6 +54,8 @@ export class TestNetwork extends Context.Service<TestNetwork, { readonly url: st
 
 const network = TestNetwork.useSync(Network.of)
 
+const lastingOrNew = LastingNetwork.use((lasting) => (lasting ? Effect.succeed(lasting) : Network.make))
+
 /** A network with one listener. It is also the Dialer of any client that it is provided to. */
 export const layer: Layer.Layer<TestNetwork | Transport.Transport> = Layer.merge(
   Transport.layer(network),
@@ -61,7 +63,7 @@ export const layer: Layer.Layer<TestNetwork | Transport.Transport> = Layer.merge
     Transport.Dialer,
     Effect.map(network, (own) => own.dialer())
   )
-).pipe(Layer.provideMerge(Layer.effect(TestNetwork, Network.make)))
+).pipe(Layer.provideMerge(Layer.effect(TestNetwork, lastingOrNew)))
 
 /** A client, and the link it connects over. With `plain` it behaves as Shardy's own client does. */
 export const connect = <C extends Contract.Any, R = never>(

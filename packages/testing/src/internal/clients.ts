@@ -6,10 +6,13 @@ import * as Protocol from "../../../core/src/Protocol.ts"
 import type { LinkOptions, RawClient } from "../TestNetwork.ts"
 import type { Network } from "./network.ts"
 
+export type ClientOptions<C extends Contract.Any, R> = Omit<Client.Options<C, R>, "url" | "dialer"> &
+  LinkOptions & { readonly plain?: boolean }
+
 export const connectClient = <C extends Contract.Any, R>(
   network: Network,
   contract: C,
-  options: Omit<Client.Options<C, R>, "url" | "dialer"> & LinkOptions & { readonly plain?: boolean }
+  options: ClientOptions<C, R>
 ) => {
   const link = network.link(options)
   const make = Client.make<C, R>(contract, { ...options, url: network.url, dialer: link.dial })

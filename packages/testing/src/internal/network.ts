@@ -4,8 +4,9 @@ import * as Effect from "effect/Effect"
 import * as Scheduler from "effect/Scheduler"
 import type * as Scope from "effect/Scope"
 import { Timers } from "../../../base/src/timers.ts"
-import { MemorySocket } from "../../../core/src/seams.ts"
+import { hostOf, MemorySocket } from "../../../core/src/seams.ts"
 import type { Acceptor, Dialer, Transport } from "../../../core/src/Transport.ts"
+import { Vaults } from "../../../rooms/src/seams.ts"
 import { Disconnected } from "../../../wire/src/Errors.ts"
 import type { Direction, Link, LinkOptions } from "../TestNetwork.ts"
 
@@ -18,10 +19,16 @@ interface Faults {
   readonly delay: number
 }
 
+/** Set while a restartable server is built, so that each build listens where the clients already dial. */
+export const LastingNetwork = Context.Reference<Network | undefined>("fiberwire/LastingNetwork", {
+  defaultValue: () => undefined
+})
+
 export class Network implements Transport {
   readonly url = "memory://server"
   readonly timers: Timers
   private readonly dispatcher: Scheduler.SchedulerDispatcher
+  private readonly sockets = new Set<MemorySocket>()
   private acceptor: Acceptor | undefined = undefined
   private activity = 0
   private lastPort = 0
@@ -46,8 +53,22 @@ export class Network implements Transport {
   readonly listen = (acceptor: Acceptor) =>
     Effect.acquireRelease(
       Effect.sync(() => ((this.acceptor = acceptor), this.url)),
-      () => Effect.sync(() => void (this.acceptor = undefined))
+      // A server that crashed may get here after the next one has started.
+      () => Effect.sync(() => void (this.acceptor === acceptor && (this.acceptor = undefined)))
+    ).pipe(
+      // One commit may lead to the next with no message between them, and `settle` waits for them all.
+      Effect.tap(() =>
+        hostOf(acceptor)
+          .hub.part(Vaults)
+          .onCommit.extend(() => this.activity++)
+      )
     )
+
+  /** The server is gone: nothing listens, and every connection is reset. */
+  crash(): void {
+    this.acceptor = undefined
+    for (const socket of Array.from(this.sockets)) socket.reset()
+  }
 
   readonly settle: Effect.Effect<void> = Effect.gen({ self: this }, function* () {
     for (let quiet = 0; quiet < quietTurns; quiet++) {
@@ -79,7 +100,10 @@ export class Network implements Transport {
       timers: this.timers,
       soon: this.soon,
       faultsOf: (writer: string) => faults[writer === "client" ? "toServer" : "toClient"],
-      onClosed: (end: MemorySocket) => void open.delete(end)
+      onClosed: (end: MemorySocket) => {
+        open.delete(end)
+        this.sockets.delete(end)
+      }
     }
     return {
       dial: () =>
@@ -91,6 +115,7 @@ export class Network implements Transport {
           const client = new MemorySocket(medium, { remoteAddress: { host: "127.0.0.1", port: 0 }, localAddress })
           latest = [client, client.other]
           open.add(client).add(client.other)
+          this.sockets.add(client).add(client.other)
           this.acceptor.accept(client.other)
           return Effect.succeed(client)
         }),
