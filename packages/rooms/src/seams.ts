@@ -18,7 +18,7 @@ export type { RoomType } from "./internal/room/roomType.ts"
 export type { Entered, Release, RoomPlace, SeatClaim, SeatLink } from "./internal/room/seatLink.ts"
 export { type LiveRoom, nodeOfRoom, type RoomPlan } from "./internal/room/liveRoom.ts"
 export { noSeat, notInRoom, notSeated, roomError } from "./internal/room/messages.ts"
-export { isKey, roomOfTicket } from "./internal/room/names.ts"
+export { isKey, roomOfTicket, shownName } from "./internal/room/names.ts"
 export { isSnapshot, largeState, maxStateSize, stateTooLarge } from "./internal/room/stateMessages.ts"
 export { Mirror } from "./internal/state/mirror.ts"
 export { Reader } from "./internal/state/reader.ts"
@@ -34,4 +34,4 @@ export {
   type StoredType,
   StoreError
 } from "./internal/durable/storage.ts"
-export { Vaults } from "./internal/durable/vault.ts"
+export { nodeOfOwner, Vaults } from "./internal/durable/vault.ts"

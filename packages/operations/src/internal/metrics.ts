@@ -8,9 +8,9 @@ import type { Series } from "./series.ts"
 type Stats = Host["engine"]["stats"]
 
 const limits = Object.keys(defaultLimits) as Array<keyof Limits>
-const edgesInSeconds = RouteStats.edges.map((millis) => millis / 1000)
+export const edgesInSeconds = RouteStats.edges.map((millis) => millis / 1000)
 
-const sum = <A>(items: Iterable<A>, read: (item: A) => number | undefined): number => {
+export const sum = <A>(items: Iterable<A>, read: (item: A) => number | undefined): number => {
   let total = 0
   for (const item of items) total += read(item) ?? 0
   return total

@@ -35,7 +35,7 @@ export class Series {
     description: string,
     edges: ReadonlyArray<number>,
     read: () => { readonly counts: ReadonlyArray<number>; readonly sum: number },
-    attributes: Labels
+    attributes?: Labels
   ): void {
     this.add(Metric.histogram(`fiberwire_${name}`, { description, attributes, boundaries: edges }), () => {
       const { counts, sum } = read()

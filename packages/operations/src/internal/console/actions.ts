@@ -9,6 +9,7 @@ import * as inspect from "./inspect.ts"
 import { fromJson } from "./json.ts"
 import { FilterSchema, followLog } from "./log.ts"
 import { makePlayground } from "./playground.ts"
+import { storedRooms } from "./stored.ts"
 
 type Action = (body: Uint8Array) => Effect.Effect<unknown, ConsoleError>
 
@@ -54,6 +55,7 @@ export const makeActions = Effect.gen(function* () {
       group: action(ById, ({ id }) => found("group", inspect.group(hub, id))),
       rooms: action(Search, ({ search }) => Effect.succeed(inspect.rooms(hub, search))),
       room: action(ById, ({ id }) => found("room", inspect.room(hub, id))),
+      stored: action(Schema.Struct({ after: Schema.String }), ({ after }) => storedRooms(hub, after)),
       log: action(Schema.Struct({ cursor: Schema.Int, view: FilterSchema }), ({ cursor, view }) =>
         log.read(cursor, view)
       ),

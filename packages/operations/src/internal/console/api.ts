@@ -52,6 +52,22 @@ export interface RoomRow {
   readonly status: string
 }
 
+export interface StoredRow {
+  readonly id: string
+  readonly type: string
+  readonly key?: string
+  readonly code?: string
+  readonly version: number
+  /** Null while it sleeps. */
+  readonly node: string | null
+  /** Null while it runs, or if only a join wakes it. */
+  readonly wakeAt: number | null
+  readonly crashes: number
+}
+
+/** `next` is the id after which the next page begins, if there is one. */
+export type StoredPage = (SearchResult<StoredRow> & { readonly next: string | null }) | { readonly problem: string }
+
 /** What a ring holds after a reader's cursor. */
 export interface Batch<A> {
   readonly items: ReadonlyArray<A>

@@ -6,13 +6,19 @@ export const icon = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32"
 
 const options = (...names: ReadonlyArray<string>) => names.map((name) => `<option>${name}</option>`).join("")
 
-const list = (name: string, hint: string, detail?: string) => `<section id="${name}" hidden>
+const list = (name: string, hint: string, detail?: string, below = "") => `<section id="${name}" hidden>
   <div class="bar"><input id="${name}-search" type="search" aria-label="Search ${name}" placeholder="${hint}"><span id="${name}-total" class="dim"></span></div>
   <div class="${detail ? "split" : ""}">
     <div class="card"><table id="${name}-table"></table></div>
     ${detail ? `<div class="card"><h2 id="${name}-title">${detail}</h2><pre id="${name}-detail"></pre></div>` : ""}
   </div>
+  ${below}
 </section>`
+
+const stored = `<div id="stored" class="card" hidden>
+  <div class="bar"><h2>Stored rooms</h2><span id="stored-total" class="dim"></span><button id="stored-previous">Previous</button><button id="stored-next">Next</button></div>
+  <table id="stored-table"></table>
+</div>`
 
 export const markup = (script: string): string => `<!doctype html>
 <html lang="en">
@@ -47,7 +53,7 @@ export const markup = (script: string): string => `<!doctype html>
 </section>
 ${list("sessions", "Id, user or address")}
 ${list("groups", "Name", "Choose a group to see its members")}
-${list("rooms", "Id or type", "Choose a room to see its state")}
+${list("rooms", "Id or type", "Choose a room to see its state", stored)}
 <section id="log" hidden>
   <div id="log-view" class="bar">
     <select id="log-level" aria-label="Level"><option value="">Any level</option>${options("Trace", "Debug", "Info", "Warn", "Error")}</select>

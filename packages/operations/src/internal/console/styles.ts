@@ -35,6 +35,9 @@ table { width: 100%; border-collapse: collapse; }
 th { padding: 4px 12px 6px 0; color: var(--dim); font-size: 12px; font-weight: 500; text-align: left; }
 td { padding: 6px 12px 6px 0; border-top: 1px solid var(--line); font: var(--mono); overflow-wrap: anywhere; }
 td button { padding: 1px 10px; font-family: system-ui, sans-serif; white-space: nowrap; }
+#stored { margin-top: 12px; }
+#stored h2 { margin: 0; }
+#stored-total { flex: 1; }
 #routes-table { table-layout: fixed; }
 pre { max-height: calc(100vh - 200px); margin: 0; font: var(--mono); overflow: auto; }
 #charts { display: grid; grid-template-columns: 1fr 1fr; gap: 12px; margin-bottom: 12px; }

@@ -2,6 +2,7 @@
 import type { GroupRow, SearchResult, RoomRow, SessionRow } from "../api.ts"
 import { button, type Child, drawTable, field, setText } from "./dom.ts"
 import { isGone, request } from "./request.ts"
+import { drawStored } from "./stored.ts"
 
 const chosen = new Map<string, string>()
 
@@ -75,4 +76,5 @@ export const drawRooms = async (): Promise<void> => {
     inspect("room", row.id)
   ])
   await drawDetail("room")
+  await drawStored()
 }
