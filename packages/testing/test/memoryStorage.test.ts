@@ -44,6 +44,19 @@ test("refuses a name that is taken, and an owner that is not on record", functio
   expect([yield* a.claim("a", type, "r"), yield* a.renew("a", 100)]).toEqual([undefined, false])
 })
 
+test("frees a name within a commit, and takes no later write of a released room", function* ({ refused }) {
+  yield* refused([create("r", "key:k")])
+  expect(yield* refused([create("s", "key:k", asleep()), write("r", 2, { end: "delete" })])).toEqual([])
+  expect(yield* refused([write("s", 2)])).toEqual(["s"])
+})
+
+test("finds a user's latest seat, whichever room was written last", function* ({ a, refused }) {
+  const users = new Map([["ada", true]])
+  yield* refused([create("r", undefined, { users }), create("s", undefined, { users })])
+  yield* refused([write("r", 2)])
+  expect((yield* a.find("table", { user: "ada" })).id).toBe("s")
+})
+
 test("reaps an ended process at once, and a lease only when asked", function* ({ a, b, refused }) {
   yield* refused([create("r")])
   yield* TestClock.adjust(101)

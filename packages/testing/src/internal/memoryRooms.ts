@@ -12,12 +12,11 @@ type Mutable<A> = { -readonly [K in keyof A]: A[K] }
 
 interface Row extends Mutable<ClaimedRoom> {
   texts: Array<string>
-  readonly users: Set<string>
+  /** Each seat has a rising number, since a TestClock may stand still. */
+  readonly users: Map<string, number>
   keepMillis: number
   /** When it last lost its owner. */
   leftAt: number
-  /** Orders the rooms by their last write, since a TestClock may stand still. */
-  written: number
 }
 
 export interface Lease {
@@ -46,7 +45,7 @@ export class MemoryRooms {
   readonly leases = new Map<string, Lease>()
   private readonly rows = new Map<string, Row>()
   private readonly named = new Map<string, Row>()
-  private writes = 0
+  private seats = 0
 
   retire(owner: string, now: number): void {
     this.leases.delete(owner)
@@ -57,27 +56,34 @@ export class MemoryRooms {
     }
   }
 
+  /** Gives the ids that it refused. */
+  commit(owner: string, writes: ReadonlyArray<RoomWrite>, isRepeat: boolean, now: number): ReadonlySet<string> {
+    // Deletions go first, since a new room may take the name of a deleted one.
+    const ordered = writes.toSorted((a, b) => Number(b.end === "delete") - Number(a.end === "delete"))
+    return new Set(ordered.filter((write) => !this.write(owner, write, isRepeat, now)).map(({ id }) => id))
+  }
+
   /** False if it is refused. */
-  write(owner: string, write: RoomWrite, isRepeat: boolean, now: number): boolean {
+  private write(owner: string, write: RoomWrite, isRepeat: boolean, now: number): boolean {
     const known = this.rows.get(write.id)
     if (known !== undefined) {
       if (known.epoch !== write.epoch || known.seq > write.seq) return false
-      if (known.seq === write.seq) return true
+      if (known.seq === write.seq) return (known.owner ?? owner) === owner
+      if (known.owner !== owner) return false
     }
     const row = known ?? this.create(owner, write)
     // A deletion leaves nothing by which to know it again.
     if (row === undefined) return isRepeat && write.end === "delete" && write.create === undefined
     row.seq = write.seq
     row.keepMillis = write.type.keepMillis
-    row.written = ++this.writes
     if (write.text !== undefined && write.isWhole) {
       row.texts = [write.text]
       row.format = saveFormat
       row.version = write.type.version
     } else if (write.text !== undefined) row.texts.push(write.text)
     for (const [user, isSeated] of write.users ?? []) {
-      if (isSeated) row.users.add(user)
-      else row.users.delete(user)
+      if (!isSeated) row.users.delete(user)
+      else if (!row.users.has(user)) row.users.set(user, ++this.seats)
     }
     if (write.end === "delete") this.delete(row)
     else if (write.end !== undefined) {
@@ -96,7 +102,9 @@ export class MemoryRooms {
         : "name" in query
           ? this.named.get(nameIn(type, query.name))
           : this.where((each) => each.type === type && each.users.has(query.user)).toSorted(
-              (a, b) => Number(b.owner !== undefined) - Number(a.owner !== undefined) || b.written - a.written
+              (a, b) =>
+                Number(b.owner !== undefined) - Number(a.owner !== undefined) ||
+                b.users.get(query.user)! - a.users.get(query.user)!
             )[0]
     return row?.type === type ? stored(row) : undefined
   }
@@ -155,10 +163,9 @@ export class MemoryRooms {
       epoch,
       seq,
       texts: [],
-      users: new Set(),
+      users: new Map(),
       keepMillis: type.keepMillis,
-      leftAt: 0,
-      written: 0
+      leftAt: 0
     }
     this.rows.set(id, row)
     if (name !== undefined) this.named.set(nameIn(type.name, name), row)

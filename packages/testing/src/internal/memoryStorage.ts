@@ -58,16 +58,12 @@ export class MemoryStorage implements RoomStorage {
   readonly reap: RoomStorage["reap"] = ({ expired }) =>
     this.call((rooms, now) => {
       for (const [owner, { hasEnded, until }] of rooms.leases) {
-        if (hasEnded() || (expired && until < now)) rooms.retire(owner, now)
+        if (hasEnded() || (expired && until <= now)) rooms.retire(owner, now)
       }
     })
 
   readonly commit: RoomStorage["commit"] = (owner, writes, isRepeat) =>
-    this.store.commits.whenOpen(
-      this.call(
-        (rooms, now) => new Set(writes.filter((write) => !rooms.write(owner, write, isRepeat, now)).map(({ id }) => id))
-      )
-    )
+    this.store.commits.whenOpen(this.call((rooms, now) => rooms.commit(owner, writes, isRepeat, now)))
 
   readonly find: RoomStorage["find"] = (type, query) => this.call((rooms) => rooms.find(type, query))
 
