@@ -18,6 +18,7 @@ const isolated = named(
   "node/test/{limits,listeners,noCodeGeneration,proxies}",
   "project/test/docs",
   "rooms/test/{scale,stateTypes}",
+  "store/test/*",
   "wire/test/{protobufBundle,weight}"
 )
 

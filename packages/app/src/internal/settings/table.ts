@@ -35,6 +35,8 @@ export const table = {
   consoleToken: token,
   workers: orAuto(whole(1, maxWorkers)),
   nodeAddress: text,
+  roomStore: secret,
+  roomStoreLease: whole(500, 3_600_000, millis),
   natsUrl: secret,
   natsNamespace: text,
   natsLease: whole(500, 3_600_000, millis),

@@ -1,0 +1,2 @@
+/** Where durable rooms are kept: SQLite or PostgreSQL. */
+export * as RoomStore from "./RoomStore.ts"
