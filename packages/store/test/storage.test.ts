@@ -64,6 +64,19 @@ for (const [name, open] of Object.entries(stores)) {
       expect(yield* storage.claim("a", { ...type, version: 4 }, "s")).toMatchObject({ version: 3, texts: ["new", "z"] })
     })
 
+    test("keeps the order of many changes, short and long", function* ({ commit, repeat, storage }) {
+      const ids = Array.from({ length: 100 }, (_, index) => `r${index}`)
+      const texts = Array.from({ length: 60 }, (_, index) => String(index).repeat(index % 7 === 0 ? 600 : 1))
+      yield* commit(...ids.map((id) => create(id)))
+      for (const [index, text] of texts.entries()) {
+        const writes = ids.map((id) => write(id, index + 2, { text }))
+        yield* Effect.andThen(commit(...writes), repeat(...writes))
+      }
+      yield* commit(write("r1", 99, { text: "new", isWhole: true }))
+      expect((yield* storage.claim("a", type, "r0")).texts).toEqual(["whole", ...texts])
+      expect((yield* storage.claim("a", type, "r1")).texts).toEqual(["new"])
+    })
+
     test("refuses a taken name, and stores the rest", function* ({ as, commit, find }) {
       const named = (id, rest) => create(id, { create: { name: "k" }, ...rest })
       expect(yield* commit(named("r"), named("s"), named("t", { type: { ...type, name: "other" } }))).toEqual(["s"])

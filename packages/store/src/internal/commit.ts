@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import { type RoomStorage, type RoomWrite, saveFormat } from "../../../rooms/src/seams.ts"
 import type { Columns, Database, Dialect, Run, Sql } from "./database.ts"
 import { storeError } from "./errors.ts"
+import { appendFrom, type LogEntry, makeLog } from "./log.ts"
 import { makeSweep, userHash } from "./rooms.ts"
 import { fromColumn, hashOf, toColumn, toTime } from "./values.ts"
 
@@ -20,9 +21,6 @@ const statementsOf = (dialect: Dialect) => {
   const isHeld = `id = w_id AND epoch = w_epoch AND CASE WHEN owner IS NULL THEN seq = w_seq
     ELSE owner = $2 AND seq <= w_seq END`
   const advance = (columns: Columns) => `UPDATE fiberwire_rooms SET seq = w_seq FROM ${given(columns)} WHERE ${isHeld}`
-  // Without a WHERE, SQLite reads the ON of ON CONFLICT as a join's.
-  const append = (source: string) => `INSERT INTO fiberwire_log (room, seq, body)
-    SELECT w_id, w_seq, w_body FROM ${source} WHERE true ON CONFLICT DO NOTHING`
   const created = given({
     ...places,
     w_type: "text",
@@ -37,11 +35,8 @@ const statementsOf = (dialect: Dialect) => {
       (id, epoch, seq, type, name, name_hash, version, keep, owner, format, wake_at, crashes)
       SELECT w.*, $2, ${saveFormat}, 0, 0 FROM ${created} WHERE true ON CONFLICT DO NOTHING`,
     advance: `${advance(places)} RETURNING id`,
-    append: append(given({ w_seq: "bigint", w_body: "text" })),
     advanceAndAppend: `WITH held AS (${advance({ ...places, w_body: "text" })} RETURNING w_id, w_seq, w_body),
-      appended AS (${append("held")}) SELECT w_id AS id FROM held`,
-    clearLog: `DELETE FROM fiberwire_log WHERE room IN (SELECT w_id FROM ${given({})})
-      AND seq < (SELECT seq FROM fiberwire_rooms WHERE id = room)`,
+      appended AS (${appendFrom("held")}) SELECT w_id AS id FROM held`,
     stamp: `UPDATE fiberwire_rooms SET format = ${saveFormat}, version = w_version
       FROM ${given({ w_version: "bigint" })} WHERE id = w_id`,
     seat: `INSERT INTO fiberwire_seats (room, user_hash, turn)
@@ -70,7 +65,13 @@ const createdOf = (write: RoomWrite): Row => {
 /** What the statements after `advance` are given, for writes that it accepted and that do not delete. */
 const changesOf = (writes: ReadonlyArray<RoomWrite>, now: number) => {
   const none = (): Array<Row> => []
-  const rows = { texts: none(), wholes: none(), seated: none(), unseated: none(), released: none() }
+  const rows = {
+    texts: [] as Array<LogEntry>,
+    wholes: [] as Array<[id: string, version: number]>,
+    seated: none(),
+    unseated: none(),
+    released: none()
+  }
   for (const { end, id: room, isWhole, seq, text, type, users } of writes) {
     const id = toColumn(room)
     if (text !== undefined) rows.texts.push([id, seq, toColumn(text)])
@@ -99,6 +100,7 @@ const each = (run: Run, statement: string, rows: ReadonlyArray<Row>, ...params: 
 
 export const makeCommit = ({ dialect, transact, use }: Database): RoomStorage["commit"] => {
   const sql = statementsOf(dialect)
+  const log = makeLog(dialect)
   const sweep = makeSweep(dialect)
 
   /** Gives the ids that it accepted. */
@@ -111,9 +113,12 @@ export const makeCommit = ({ dialect, transact, use }: Database): RoomStorage["c
     const deleted = writes.filter(({ end, id }) => end === "delete" && held.has(id))
     const kept = writes.filter(({ end, id }) => end !== "delete" && held.has(id))
     const rows = changesOf(kept, yield* Clock.currentTimeMillis)
-    yield* each(run, sql.clearLog, rows.wholes)
+    yield* log.clear(
+      run,
+      rows.wholes.map(([id]) => id)
+    )
     yield* each(run, sql.stamp, rows.wholes)
-    yield* each(run, sql.append, rows.texts)
+    yield* log.append(run, rows.texts)
     yield* each(run, sql.unseat, rows.unseated)
     yield* each(run, sql.seat, rows.seated)
     yield* each(run, sql.release, rows.released, owner)

@@ -23,6 +23,8 @@ export interface Dialect {
   readonly takeFreeRows: string
   /** Whether a WITH clause may write. */
   readonly writesInWith: boolean
+  /** Whether short texts reach the log by way of an inbox. */
+  readonly hasInbox: boolean
   /** A statement that makes its transaction give up on a lock soon. */
   readonly impatience: string | undefined
   /** A statement that lets one transaction at a time make the tables. */

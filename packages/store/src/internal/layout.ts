@@ -6,7 +6,7 @@ import { cannotOpen, storeError } from "./errors.ts"
 
 const layoutVersion = 1
 
-const tables = ({ clustered, key, roomy }: Dialect) => [
+const tables = ({ clustered, hasInbox, key, roomy }: Dialect) => [
   `CREATE TABLE fiberwire_owners (
     id ${key} PRIMARY KEY, until double precision NOT NULL,
     host text NOT NULL, machine text NOT NULL, pid integer NOT NULL, started text NOT NULL)`,
@@ -21,6 +21,7 @@ const tables = ({ clustered, key, roomy }: Dialect) => [
   "CREATE INDEX fiberwire_rooms_expiry ON fiberwire_rooms (expires_at) WHERE expires_at IS NOT NULL",
   `CREATE TABLE fiberwire_log (
     room ${key} NOT NULL, seq bigint NOT NULL, body text NOT NULL, PRIMARY KEY (room, seq)) ${clustered}`,
+  ...(hasInbox ? ["CREATE TABLE fiberwire_inbox (room text NOT NULL, seq bigint NOT NULL, body text NOT NULL)"] : []),
   `CREATE TABLE fiberwire_seats (
     user_hash ${key} NOT NULL, room ${key} NOT NULL, turn bigint NOT NULL, PRIMARY KEY (user_hash, room)) ${clustered}`,
   "CREATE INDEX fiberwire_seats_room ON fiberwire_seats (room)",

@@ -18,6 +18,7 @@ const dialect: Dialect = {
   keepRows: "FOR KEY SHARE",
   takeFreeRows: "FOR UPDATE SKIP LOCKED",
   writesInWith: true,
+  hasInbox: false,
   impatience: "SET LOCAL lock_timeout = 50",
   layoutLock: "SELECT 1 FROM pg_advisory_xact_lock(hashtext('fiberwire_layout'))",
   findTable: "SELECT 1 WHERE to_regclass($1) IS NOT NULL",

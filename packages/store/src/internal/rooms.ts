@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import { type RoomStorage, saveFormat, type StoredRoom } from "../../../rooms/src/seams.ts"
 import type { Database, Dialect, Run, Sql } from "./database.ts"
 import { storeError } from "./errors.ts"
+import { makeLog } from "./log.ts"
 import { fromColumn, fromTime, hashOf, toColumn, toTime } from "./values.ts"
 
 type Whole = number | bigint
@@ -36,14 +37,13 @@ const roomOf = (row: Row): StoredRoom => ({
 export const userHash = (type: string, user: string): string => hashOf(JSON.stringify([type, user]))
 
 /** Deletes the saves and seats of deleted rooms. A foreign key would do it, at the price of a check in every commit. */
-export const makeSweep = ({ rows }: Dialect) => {
-  const statements = ["fiberwire_log", "fiberwire_seats"].map(
-    (table) => `DELETE FROM ${table} WHERE room IN (SELECT w_id FROM ${rows({ w_id: "text" })} AS w)`
-  )
+export const makeSweep = (dialect: Dialect) => {
+  const log = makeLog(dialect)
+  const unseat = `DELETE FROM fiberwire_seats WHERE room IN (SELECT w_id FROM ${dialect.rows({ w_id: "text" })} AS w)`
   return (run: Run, deleted: ReadonlyArray<{ readonly id: string }>): Sql<void> => {
     if (deleted.length === 0) return Effect.void
-    const ids = JSON.stringify(deleted.map(({ id }) => [id]))
-    return Effect.forEach(statements, (statement) => run(statement, ids), { discard: true })
+    const ids = deleted.map(({ id }) => id)
+    return Effect.andThen(run(unseat, JSON.stringify(ids.map((id) => [id]))), log.clear(run, ids))
   }
 }
 
@@ -51,6 +51,7 @@ type Rooms = Pick<RoomStorage, "find" | "claim" | "due" | "expire" | "remove" | 
 
 export const makeRooms = ({ dialect, transact, use }: Database): Rooms => {
   const sweep = makeSweep(dialect)
+  const log = makeLog(dialect)
   const byId = `SELECT ${fields} FROM fiberwire_rooms WHERE type = $1 AND id = $2`
   const byName = `SELECT ${fields} FROM fiberwire_rooms WHERE type = $1 AND name_hash = $2`
   const byUser = `SELECT ${fields} FROM fiberwire_seats JOIN fiberwire_rooms ON id = room
@@ -59,7 +60,6 @@ export const makeRooms = ({ dialect, transact, use }: Database): Rooms => {
     WHERE id = $2 AND type = $3 AND coalesce(owner, $1) = $1 AND format <= ${saveFormat} AND version <= $4
     RETURNING ${fields}, epoch, seq`
   const onRecord = `SELECT 1 FROM fiberwire_owners WHERE id = $1 ${dialect.keepRows}`
-  const texts = "SELECT body FROM fiberwire_log WHERE room = $1 ORDER BY seq"
   const due = `SELECT id FROM fiberwire_rooms
     WHERE type = $1 AND owner IS NULL AND wake_at <= $2 AND format <= ${saveFormat} AND version <= $3
     ORDER BY wake_at LIMIT $4`
@@ -95,9 +95,8 @@ export const makeRooms = ({ dialect, transact, use }: Database): Rooms => {
           const params = [toColumn(owner), toColumn(id), toColumn(type.name), type.version, toTime(type.keepMillis)]
           const [row] = yield* run<Row & { epoch: Whole; seq: Whole }>(take, ...params)
           if (row === undefined) return undefined
-          const log = yield* run<{ body: string }>(texts, row.id)
-          const saved = log.map(({ body }) => fromColumn(body))
-          return { ...roomOf(row), epoch: Number(row.epoch), seq: Number(row.seq), texts: saved }
+          const texts = (yield* log.read(run, row.id)).map(fromColumn)
+          return { ...roomOf(row), epoch: Number(row.epoch), seq: Number(row.seq), texts }
         })
       ).pipe(Effect.mapError(storeError)),
     due: Effect.fnUntraced(function* (type, limit) {

@@ -20,6 +20,7 @@ const dialect: Dialect = {
   keepRows: "",
   takeFreeRows: "",
   writesInWith: false,
+  hasInbox: true,
   impatience: undefined,
   layoutLock: undefined,
   findTable: "SELECT 1 FROM sqlite_schema WHERE name = $1",
