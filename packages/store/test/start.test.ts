@@ -116,6 +116,14 @@ describe.skipIf(postgresProgram === undefined)("PostgreSQL", () => {
     expect(yield* refusal(url)).toMatch(/^Incompatible: .*: its encoding is LATIN1, and must be UTF8$/)
   })
 
+  test("refuses a database that can only be read", function* () {
+    const url = yield* Effect.promise(() => postgres.freshUrl())
+    yield* start({ url })
+    expect(yield* refusal(`${url}?options=-c%20default_transaction_read_only%3Don`)).toMatch(
+      /^Failed: Cannot open the room store at .*read-only transaction$/
+    )
+  })
+
   test("says why it cannot connect, without the password", function* () {
     const url = postgres.url("none").replace("@", ":hunter2@")
     const prefix = `Unreachable: Cannot open the room store at postgres://${new URL(url).host}/none:`

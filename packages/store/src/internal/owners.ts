@@ -3,13 +3,13 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { RoomStorage } from "../../../rooms/src/seams.ts"
 import type { Database, Run } from "./database.ts"
-import { isLocked, storeError } from "./errors.ts"
+import { cannotOpen, isLocked, storeError } from "./errors.ts"
 import { hasEnded, type ProcessMark, thisProcess } from "./processes.ts"
 import { toColumn, toTime } from "./values.ts"
 
 type Owners = Pick<RoomStorage, "enroll" | "renew" | "retire" | "reap">
 
-export const makeOwners = ({ dialect, transact, use }: Database): Owners => {
+export const makeOwners = ({ dialect, name, transact, use }: Database): Owners => {
   const self = thisProcess()
   const leaseTime = dialect.leaseTime("$1")
   const insert = `INSERT INTO fiberwire_owners (id, until, host, machine, pid, started)
@@ -38,7 +38,12 @@ export const makeOwners = ({ dialect, transact, use }: Database): Owners => {
   return {
     enroll: (owner, lease) =>
       onLease(insert, toColumn(owner), toTime(lease), self.host, self.machine, self.pid, self.started).pipe(
-        Effect.mapBoth({ onFailure: storeError, onSuccess: () => undefined })
+        Effect.mapError(storeError),
+        // It is the first write, so a store that can only be read fails here.
+        Effect.mapBoth({
+          onFailure: ({ message, reason }) => cannotOpen(name, reason, message),
+          onSuccess: () => undefined
+        })
       ),
     renew: (owner, lease) =>
       onLease(extend, toColumn(owner), toTime(lease)).pipe(
