@@ -4,8 +4,8 @@ import * as Effect from "effect/Effect"
 const maxQuotedLength = 200
 
 /** A peer's text, made safe for one log line. */
-export const quoted = (text: string): string =>
-  JSON.stringify(text.slice(0, maxQuotedLength)).replace(
+export const quoted = (text: string, maxLength = maxQuotedLength): string =>
+  JSON.stringify(text.slice(0, maxLength)).replace(
     /[\u007f-\u009f\u2028\u2029]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`
   )

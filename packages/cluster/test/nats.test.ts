@@ -178,7 +178,7 @@ describe.skipIf(natsServer === undefined)("a real NATS server", () => {
       expect(yield* Fiber.join(pending)).toMatchObject({ reason: "Away" })
       nats.unpause()
       yield* until(node.lease)
-      expect(node.lease()).not.toBe(first)
+      expect(node.lease()).toBe(first)
     })
   )
 

@@ -85,6 +85,14 @@ describeMemory("an outage of the broker", (test) => {
     expect([other === id, before > 0, ticks]).toEqual([false, true, before])
   })
 
+  test("for one node keeps its key from a node that is new since the store was emptied", function* (cluster) {
+    const { a } = yield* shared(cluster, "guild")
+    yield* Effect.all([a.setOffline(true), cluster.stopBroker, cluster.wipeBroker, cluster.startBroker])
+    cluster.tables.delete(a.node)
+    const { matchmaker } = yield* startNode(cluster)
+    expect(yield* outcome(cluster, reasonOf(matchmaker.open({}, { key: "guild" })))).toBe("unavailable")
+  })
+
   test("for one node holds up only that node's keys", function* (cluster) {
     const { a, b } = yield* shared(cluster, "guild")
     yield* a.kill

@@ -7,14 +7,16 @@ import type * as Contract from "../../core/src/Contract.ts"
 import type { Hub } from "../../core/src/Hub.ts"
 import type { Session } from "../../core/src/Session.ts"
 import type { CallError, CallFailure } from "../../wire/src/Errors.ts"
+import type { RoomStore } from "./internal/durable/service.ts"
 import { matchmakerOf, roomsLayer } from "./internal/matchmaking/layer.ts"
 import type { Behavior, Instance } from "./internal/room/api.ts"
-import type { Options } from "./internal/room/options.ts"
+import type { MaybeDurable, Options } from "./internal/room/options.ts"
 import type * as Room from "./Room.ts"
 
 export type { Guest, LeaveReason, Member } from "./internal/room/api.ts"
-export type { Behavior, Handlers, Instance, Step, Timer } from "./internal/room/api.ts"
-export type { Options, QueueOptions } from "./internal/room/options.ts"
+export type { RoomStore }
+export type { Alarm, Behavior, Handlers, Instance, Step, Timer } from "./internal/room/api.ts"
+export type { Durability, Options, QueueOptions } from "./internal/room/options.ts"
 
 /** The requirement that the rooms of this name are served. */
 export interface Rooms<Name extends string> {
@@ -23,16 +25,21 @@ export interface Rooms<Name extends string> {
 
 /**
  * Serves every route of `room.contract`. `setup` runs once for each room, as its first turn and in its Scope, which
- * closes when the room ends.
+ * closes when the room ends. For a durable room it runs again at each restore.
  */
-export const layer = <R extends Room.Any, Services = never, QueueServices = never>(
+export const layer = <
+  R extends Room.Any,
+  Services = never,
+  QueueServices = never,
+  Durable extends MaybeDurable = undefined
+>(
   room: R,
-  options: Options<NoInfer<R>, QueueServices>,
+  options: Options<NoInfer<R>, QueueServices, Durable>,
   setup: (room: Instance<NoInfer<R>>) => Effect.Effect<Behavior<NoInfer<R>>, unknown, Services>
 ): Layer.Layer<
   Contract.Handler<`room/${R["name"]}`> | Rooms<R["name"]>,
   never,
-  Exclude<Services | QueueServices, Scope.Scope | Hub>
+  Exclude<Services | QueueServices, Scope.Scope | Hub> | (Durable extends false | undefined ? never : RoomStore)
 > => roomsLayer(room, options, setup)
 
 type AnySession = Pick<Session, "id" | "scope">

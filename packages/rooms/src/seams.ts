@@ -9,16 +9,23 @@ export type {
   RoomWish
 } from "./internal/matchmaking/directory.ts"
 export { SettingsFilter, type Term, termsOf } from "./internal/matchmaking/filter.ts"
-export { firstUntried, lostRace, maxTries, searchAfter, seekInList } from "./internal/matchmaking/seek.ts"
+export {
+  findOrCreateBy,
+  firstUntried,
+  lostRace,
+  maxTries,
+  searchAfter,
+  seekInList
+} from "./internal/matchmaking/seek.ts"
 export { Sorted } from "./internal/matchmaking/sorted.ts"
 export { type LocalRooms, type RoomCluster, roomsOf, RoomTypes } from "./internal/matchmaking/localRooms.ts"
 export { RatingQueue, type MatchRequest } from "./internal/matchmaking/ratingQueue.ts"
 export { noMemory, MemoryShare } from "./internal/room/allowance.ts"
 export type { RoomType } from "./internal/room/roomType.ts"
 export type { Entered, Release, RoomPlace, SeatClaim, SeatLink } from "./internal/room/seatLink.ts"
-export { type LiveRoom, nodeOfRoom, type RoomPlan } from "./internal/room/liveRoom.ts"
-export { noSeat, notInRoom, notSeated, roomError } from "./internal/room/messages.ts"
-export { isKey, roomOfTicket, shownName } from "./internal/room/names.ts"
+export type { LiveRoom, RoomPlan } from "./internal/room/liveRoom.ts"
+export { isNameTaken, nameTaken, noSeat, notInRoom, notSeated, roomError } from "./internal/room/messages.ts"
+export { isKey, nodeOfRoom, roomOfTicket, shownName } from "./internal/room/names.ts"
 export { isSnapshot, largeState, maxStateSize, stateTooLarge } from "./internal/room/stateMessages.ts"
 export { Mirror } from "./internal/state/mirror.ts"
 export { Reader } from "./internal/state/reader.ts"

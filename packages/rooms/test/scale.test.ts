@@ -126,7 +126,7 @@ describe("lists", () => {
     expect((yield* (yield* yard.connect()).joinOrCreate({ settings: { more } })).roomId).toBe(heavy)
   })
 
-  const running = { isListed: true, store: {}, metadata: {}, weight: 0 }
+  const running = { isListed: true, metadata: {}, weight: 0 }
 
   it("are found without a look at rooms that are full or do not fit", () => {
     const catalog = new Catalog()

@@ -3,7 +3,10 @@ import * as Schema from "effect/Schema"
 import { describe, expect, it } from "vitest"
 import { BadData } from "../../wire/src/seams.ts"
 import { seeded } from "../../project/support/random.ts"
+import { replay, unwrap } from "../src/internal/state/journal.ts"
+import { decode } from "../src/internal/state/jsonFollower.ts"
 import { Mirror } from "../src/internal/state/mirror.ts"
+import { rootShape } from "../src/internal/state/shape.ts"
 import { StateStore } from "../src/internal/state/store.ts"
 import * as State from "../src/State.ts"
 import { follow, forms, sorted, textOf } from "./stateSupport.ts"
@@ -25,7 +28,7 @@ const World = Schema.Struct({
   codes: State.hiddenEntries(Schema.Record(Schema.String, Schema.Int))
 })
 
-const keys = ["a", "b", "", "__proto__", "constructor", "a/b", "~1", "7", "é😀", "\ud800", "\ud801"]
+const keys = ["a", "b", "", "__proto__", "constructor", "a/b", "~1", "$leaf", "$shown", "7", "é😀", "\ud800", "\ud801"]
 const ints = [0, 1, -1, 63, 64, -65, 2 ** 31, Number.MAX_SAFE_INTEGER, Number.MIN_SAFE_INTEGER]
 const text = JSON.stringify
 
@@ -159,6 +162,37 @@ describe("state sync, at random", () => {
           }
           expect(sorted(client.plain)).toBe(expected)
         }
+      }
+    }
+  })
+
+  it.each([0, 1, 2, 3])("restores the state and each view from a whole save and its changes (%i)", (batch) => {
+    for (let seed = batch * 4; seed < batch * 4 + 4; seed++) {
+      const { store, state, int, pick, look, change } = game(seed)
+      const viewsOf = (of) =>
+        ["a", "b"].map((label) =>
+          Object.assign(
+            of.addView("binary", () => {}),
+            { label }
+          )
+        )
+      const views = viewsOf(store)
+      const document = { state: JSON.parse(store.journaled().whole()) }
+      for (let round = 0; round < 60; round++) {
+        for (let n = int(12); n > 0; n--) {
+          change()
+          look(pick(views))
+          if (int(3) === 0) store.flush()
+        }
+        const changes = []
+        store.journaled().takeChanges('"state"', changes)
+        for (const each of changes) replay(document, JSON.parse(each))
+        const grants = []
+        const restored = new StateStore(World, decode(rootShape(World), unwrap(document.state, grants)))
+        const again = viewsOf(restored)
+        for (const grant of grants) restored.regrant(grant, (label) => again.find((view) => view.label === label))
+        const all = (of, its) => sorted([of, ...its.map((view) => visible(of, view))])
+        expect(all(restored.state, again), `seed ${seed}, round ${round}`).toBe(all(state, views))
       }
     }
   })

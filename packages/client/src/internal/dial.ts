@@ -11,6 +11,9 @@ import { ClientSession, leaveQuietly } from "./session.ts"
 import type { Supervisor } from "./supervisor.ts"
 import { dialWebSocket } from "./webSocket.ts"
 
+// A node's own address has the usual one to fall back on.
+const directTimeout = 3000
+
 type Token = string | Redacted.Redacted
 
 export const reveal = (token: Token): string => (Redacted.isRedacted(token) ? Redacted.value(token) : token)
@@ -97,7 +100,8 @@ export const runConnection = Effect.fnUntraced(function* (supervisor: Supervisor
     if (connection === undefined) fiber.interruptUnsafe()
     else connection.close(why)
   }
-  const deadline = engine.timers.after(engine.bounds.handshakeTimeout, () =>
+  const patience = Math.min(engine.bounds.handshakeTimeout, supervisor.url === options.url ? Infinity : directTimeout)
+  const deadline = engine.timers.after(patience, () =>
     stop(new Disconnected({ reason: "Unreachable", message: "The server did not finish a handshake in time" }))
   )
   const fiber: Fiber.Fiber<void, Disconnected> = Effect.runForkWith(engine.connectionContext)(life)

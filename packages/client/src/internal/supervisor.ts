@@ -65,7 +65,10 @@ export class Supervisor {
   state: State = { _tag: "Reconnecting", why: new Disconnected({ reason: "Unreachable" }), resumable: false }
   /** Where it dials: the option, unless it has moved. */
   url: string
+  /** How many of its rooms outlast their server. While there is one, it comes back after a shutdown, and soon. */
+  durableSeats = 0
   private isMoving = false
+  private failedUrl: string | undefined = undefined
   private grace: Timer | undefined = undefined
   private connections = 0
   private wasNative = false
@@ -178,7 +181,13 @@ export class Supervisor {
 
   /** Gives up the session for a new one at another address. After one failure there, it dials the usual one again. */
   moveTo(url: string): void {
-    if (url === this.url || this.options.reconnect === false || this.state._tag !== "Connected") return
+    if (
+      url === this.url ||
+      url === this.failedUrl ||
+      this.options.reconnect === false ||
+      this.state._tag !== "Connected"
+    )
+      return
     this.url = url
     this.isMoving = true
     this.loseSession(new Disconnected({ reason: "SessionLost", message: "The client moved to another node" }))
@@ -204,7 +213,8 @@ export class Supervisor {
   private isFinal(why: Disconnected, wasConnected: boolean): boolean {
     if (this.state._tag === "Closed" || this.connections === 0 || this.options.reconnect === false) return true
     // In a handshake it may come from any node behind a load balancer, and says nothing of the session.
-    if (why.reason === "ServerDown") return wasConnected && this.options.reconnectAfterShutdown !== true
+    if (why.reason === "ServerDown")
+      return wasConnected && !(this.options.reconnectAfterShutdown ?? this.durableSeats > 0)
     if (why.reason === "Expired") return !this.renews
     // From a native server, a plain kick is that of one which read no handshake: it was full, or heard nothing in time.
     const wasUnheard = kickForm(why) === "plain" && (this.wasNative || why.reason === "Timeout")
@@ -231,7 +241,11 @@ export class Supervisor {
         const wasConnected = this.connections > before
         const dialsAtOnce = this.isMoving || (!wasConnected && this.url !== this.options.url)
         if (dialsAtOnce && this.state._tag !== "Closed") {
-          if (!this.isMoving) this.url = this.options.url
+          if (!this.isMoving) {
+            yield* Effect.logWarning(`Could not play directly at ${this.url}: ${why.message}`)
+            this.failedUrl = this.url
+            this.url = this.options.url
+          }
           this.isMoving = false
           continue
         }
@@ -245,7 +259,8 @@ export class Supervisor {
         const wait = Effect.map(step(this.engine.timers.now(), why), ([, delay]) => delay)
         const delay = yield* Pull.catchDone(wait, () => Effect.succeed(Duration.infinity))
         if (!Duration.isFinite(delay)) return why
-        yield* Effect.sleep(delay)
+        const isEager = this.durableSeats > 0 && !this.options.reconnect
+        yield* Effect.sleep(isEager ? Duration.min(delay, Duration.millis(500 + 500 * Math.random())) : delay)
       }
     })
     return Effect.matchCauseEffect(loop, {

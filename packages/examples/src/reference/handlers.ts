@@ -27,7 +27,7 @@ const TableLive = RoomServer.layer(Table, { maxRooms: 65_536, drainTimeout: 0 },
 
 const TallyLive = RoomServer.layer(
   Tally,
-  { state: () => ({ total: 0 }), holdSeats: "60 seconds", maxRooms: 65_536 },
+  { state: () => ({ total: 0 }), holdSeats: "60 seconds", maxRooms: 65_536, durable: true },
   ({ state }) =>
     Effect.succeed({
       handlers: {

@@ -58,6 +58,11 @@ export class Membership {
     return this.those(({ record, isFresh }) => !isFresh || record.facts[registeredFact] !== true)
   }
 
+  /** Whether a node that it knows has been silent since its last trouble with the broker. */
+  get missesSome(): boolean {
+    return this.those(({ isFresh }) => !isFresh).length > 0
+  }
+
   /** The record of a lease, unless it is neither known nor in the store. */
   find(node: string, lease: string): Effect.Effect<NodeRecord | undefined, BackplaneError> {
     const known = this.peers.get(node)?.record

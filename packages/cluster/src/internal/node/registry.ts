@@ -82,6 +82,11 @@ export class Registry {
     return Effect.map(this.read(name), ({ others }) => union(others, this.membership.unregistered()))
   }
 
+  /** Whether a node is missing whose names the registry may have lost. */
+  get missesSome(): boolean {
+    return this.membership.missesSome
+  }
+
   /** Waits for a `take` that is past its `clear`, after which this node can say whether it has the name. */
   settled(name: BrokerPath): Effect.Effect<void> {
     const deciding = this.slots.get(JSON.stringify(name))?.deciding
@@ -122,7 +127,9 @@ export class Registry {
       this.due.closeUnsafe()
       if (!isInTouch()) continue
       yield* Effect.forEach([...this.unwritten], rewrite, { concurrency, discard: true })
-      if (this.unwritten.size > 0) yield* Effect.andThen(Effect.sleep(retryMillis(leaseMillis)), this.due.open)
+      // A node that is new since the store was emptied knows nothing of one that is missing, so it must ask this one.
+      const isWhole = this.unwritten.size === 0 && !this.missesSome
+      if (!isWhole) yield* Effect.andThen(Effect.sleep(retryMillis(leaseMillis)), this.due.open)
       else if (isInTouch()) this.lease.advertise(registeredFact, true)
     }
   })

@@ -102,7 +102,11 @@ export const startNode = Effect.fnUntraced(function* (
 
   const log = (line: Effect.Effect<void>) => Effect.runForkWith(context)(Effect.annotateLogs(line, "scope", "Cluster"))
   const onLease = reporter(log, "This node lost its lease", "This node has a lease again")
-  const onTenure = reporter(log, "This node was given up, and has ended its rooms", "This node has joined anew")
+  const onTenure = reporter(
+    log,
+    "This node's lease is over for good, and so are its rooms",
+    "This node has joined anew"
+  )
   yield* untilClosed(
     backplane.onConnection(reporter(log, "The broker is away", "The broker is back")),
     node.onLease((held) => {

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import { weigh } from "../../../../base/src/memory.ts"
 import {
   type Directory,
+  findOrCreateBy,
   type JoinRefusal,
   type LocalRooms,
   type MatchRequest,
@@ -22,6 +23,7 @@ import {
   seekInList,
   termsOf
 } from "../../../../rooms/src/seams.ts"
+import { unavailable } from "../failures.ts"
 import { noLease } from "./applicants.ts"
 import { ask, type Home, nowhere } from "./home.ts"
 import { Hosting } from "./hosting.ts"
@@ -106,10 +108,10 @@ export class ClusterDirectory implements Directory {
     })
   }
 
-  reserve(room: string, seat: SeatLink): Effect.Effect<void, JoinRefusal> {
+  reserve(room: string, seat: SeatLink, node?: string): Effect.Effect<void, JoinRefusal> {
     const { home, codec } = this
     if (room.length > maxIdLength) return Effect.fail(roomError("NotFound"))
-    return this.atOwner(room, this.local.reserve(room, seat), (peer) =>
+    return this.atOwner(room, node, this.local.reserve(room, seat), (peer) =>
       // An older node would take a spectator for a player.
       seat.guest.spectator && peer.isOlder
         ? Effect.fail(roomError("NotFound", "The room's node takes no spectators"))
@@ -119,7 +121,7 @@ export class ClusterDirectory implements Directory {
 
   reclaim(claim: SeatClaim, seat: SeatLink): Effect.Effect<void, JoinRefusal> {
     const { home, codec } = this
-    const { ticket = null, again = false } = claim
+    const { ticket = null, again = false, ifFree = false, stored } = claim
     const { userId } = seat.guest
     const holder = claim.holder?.slice(0, maxIdLength) ?? null
     const here = this.local.reclaim(claim, seat)
@@ -127,11 +129,21 @@ export class ClusterDirectory implements Directory {
       peer.isOlder
         ? Effect.fail(noSeat())
         : home.applicants.claim(codec, seat, (claimant) =>
-            ask(peer, { is: "reclaim", type: codec.name, ticket, holder, again, claimant })
+            ask(peer, {
+              is: "reclaim",
+              type: codec.name,
+              ticket,
+              holder,
+              again,
+              ifFree,
+              ...(stored && { stored }),
+              claimant
+            })
           )
     const search = (): Effect.Effect<unknown, JoinRefusal> => {
-      if (ticket !== null)
-        return ticket.length > maxIdLength ? noSeat() : this.atOwner(roomOfTicket(ticket), here, there)
+      if (ticket !== null && ticket.length > maxIdLength) return noSeat()
+      if (stored !== undefined) return this.atOwner(stored.room, stored.node, here, there)
+      if (ticket !== null) return this.atOwner(roomOfTicket(ticket), undefined, here, there)
       if (userId === undefined) return noSeat()
       return Effect.flatMap(this.userSeats.find(userId), (peer) => (peer === undefined ? here : there(peer)))
     }
@@ -144,7 +156,7 @@ export class ClusterDirectory implements Directory {
   }
 
   findOrCreate(name: string, create: Placing): ReturnType<Directory["findOrCreate"]> {
-    return this.hosting.names.findOrCreate(name, create)
+    return findOrCreateBy(this.find(name), create)
   }
 
   list(search: RoomSearch): ReturnType<Directory["list"]> {
@@ -229,16 +241,18 @@ export class ClusterDirectory implements Directory {
   /** Runs `here` if the room is this node's, and otherwise `there` with the node that has it. */
   private atOwner(
     room: string,
+    storedAt: string | undefined,
     here: Effect.Effect<void, JoinRefusal>,
     there: (peer: RoomPeer) => Effect.Effect<unknown, JoinRefusal>
   ): Effect.Effect<void, JoinRefusal> {
     return Effect.suspend(() => {
       const { home } = this
-      const id = nodeOfRoom(room)
+      const id = storedAt ?? nodeOfRoom(room)
       const { hasTenure } = home
       if (id === home.nodeId || this.local.rooms.has(room)) return here
       // A room that was opened before its node joined the cluster has an id that names no node.
       const owners = id === undefined ? this.others() : home.peers.called(id)
+      if (storedAt !== undefined && owners.length === 0) return Effect.fail(unavailable("The room's node is gone"))
       const tryOwner = (index: number, last: JoinRefusal): Effect.Effect<unknown, JoinRefusal> => {
         const peer = owners[index]
         if (peer === undefined) return Effect.fail(hasTenure ? last : noLease())

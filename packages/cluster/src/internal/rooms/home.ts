@@ -31,6 +31,9 @@ export interface Home {
 export const nowhere = (home: Home): JoinRefusal =>
   home.hasTenure ? unavailable("No node takes new rooms") : noLease()
 
+// What the broker says of its trouble is for the log, and not for clients.
+export const noRegistry = (): JoinRefusal => unavailable("The cluster cannot say now where that room is")
+
 export const ask = (peer: RoomPeer, message: RoomMessage): Effect.Effect<unknown, JoinRefusal> =>
   Effect.suspend(() => Effect.mapError(peer.request(message), refusalOf))
 

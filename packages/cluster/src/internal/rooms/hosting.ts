@@ -34,7 +34,7 @@ export class Hosting {
       return Effect.map(ask(peer, { is: "create", type: codec.name, plan: codec.writePlan(plan), founders }), String)
     }
     const create = this.create(plan, founders)
-    return plan.name === undefined ? create : this.names.take(plan.name, create)
+    return plan.name === undefined || this.local.keeper !== undefined ? create : this.names.take(plan.name, create)
   }
 
   reserveAt(peer: RoomPeer | undefined, room: string, applicant: Applicant): Effect.Effect<unknown, JoinRefusal> {
@@ -46,11 +46,12 @@ export class Hosting {
     )
   }
 
-  reclaim(peer: RoomPeer, { ticket, holder, again, claimant }: MessageOf<"reclaim">): Effect.Effect<void, JoinRefusal> {
+  reclaim(peer: RoomPeer, message: MessageOf<"reclaim">): Effect.Effect<void, JoinRefusal> {
+    const { ticket, holder, again, ifFree, stored, claimant } = message
     // The member keeps the principal and the join data that it came with.
     const guest = { id: claimant.id, userId: claimant.userId ?? undefined, principal: undefined, join: {} }
     const seat = new RemoteSeat(this.codec, peer, { claimant, guest, isRejoin: true, codecOf: this.home.codecOf })
-    return this.local.reclaim({ ticket: ticket ?? undefined, holder: holder ?? undefined, again }, seat)
+    return this.local.reclaim({ ticket: ticket ?? undefined, holder: holder ?? undefined, again, ifFree, stored }, seat)
   }
 
   stop(): void {

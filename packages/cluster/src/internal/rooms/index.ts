@@ -1,7 +1,7 @@
 // Rooms across nodes, and the draining of a node.
 import * as Effect from "effect/Effect"
 import { Readiness } from "../../../../operations/src/seams.ts"
-import { RoomTypes } from "../../../../rooms/src/seams.ts"
+import { type LocalRooms, RoomTypes, Vaults } from "../../../../rooms/src/seams.ts"
 import type { Feature } from "../clusterNode.ts"
 import { untilClosed } from "../listeners.ts"
 import { drainRooms } from "./drain.ts"
@@ -12,10 +12,16 @@ export const rooms: Feature = Effect.fnUntraced(function* (node) {
   const home = new RoomNode(node)
   const types = hub.part(RoomTypes)
   let drainingSince: number | undefined
+  // With no node to take them, durable rooms go on here until the shutdown.
+  const handOver = (local: LocalRooms) => (home.hasSuccessor(local) ? local.handOver() : Effect.void)
   const drain = Effect.suspend(() => {
     const since = (drainingSince ??= node.timers.now())
     home.startDraining()
-    return Effect.forEach(types.served, (local) => drainRooms(node, local, since), { concurrency: "unbounded" })
+    return Effect.forEach(
+      types.served,
+      (local) => (local.keeper === undefined ? drainRooms(node, local, since) : handOver(local)),
+      { concurrency: "unbounded" }
+    )
   })
 
   home.typesChanged(types.served)
@@ -35,5 +41,6 @@ export const rooms: Feature = Effect.fnUntraced(function* (node) {
     () => home.peers.useLease(undefined, "The server is shutting down")
   )
   yield* types.cluster.extend(home)
+  yield* hub.part(Vaults).cluster.extend(node)
   yield* hub.part(Readiness).extend(() => (drainingSince === undefined ? undefined : "draining"))
 })

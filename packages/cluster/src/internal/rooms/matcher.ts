@@ -1,13 +1,19 @@
 // One node for each type of room gives out places and chooses hosts. So a join asks that node, and takes no lock.
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import { firstUntried, type FoundRoom, type JoinRefusal, lostRace, maxTries } from "../../../../rooms/src/seams.ts"
-import { roomError, type RoomPlan, searchAfter } from "../../../../rooms/src/seams.ts"
+import {
+  firstUntried,
+  type FoundRoom,
+  isNameTaken,
+  type JoinRefusal,
+  lostRace,
+  maxTries
+} from "../../../../rooms/src/seams.ts"
+import { nameTaken, roomError, type RoomPlan, searchAfter } from "../../../../rooms/src/seams.ts"
 import { ask, type Home, nowhere } from "./home.ts"
 import type { Hosting } from "./hosting.ts"
 import { type RoomHost, RoomHosts } from "./hosts.ts"
 import type { Applicant, MessageOf } from "./messages.ts"
-import { isTaken } from "./names.ts"
 import type { RoomPeer } from "./peer.ts"
 import type { RoomCodec } from "./roomCodec.ts"
 
@@ -23,6 +29,8 @@ export class Matcher {
   private readonly codec: RoomCodec
   /** How many rooms each node was ever asked to make. */
   private readonly asked = new WeakMap<RoomPeer, number>()
+  /** The names of the rooms that are being placed. */
+  private readonly naming = new Map<string, Deferred.Deferred<void>>()
 
   constructor(home: Home, hosting: Hosting, codec: RoomCodec) {
     this.home = home
@@ -61,14 +69,27 @@ export class Matcher {
   /** Makes a room on the node that has reported the fewest. */
   place(plan: RoomPlan, founders: ReadonlyArray<Applicant>, asker: string): Placing {
     const placing = Effect.suspend(() => this.placeAmong(this.hosts.all, plan, founders, asker))
-    return Effect.uninterruptible(Effect.andThen(this.hosts.ready, placing))
+    const { name } = plan
+    const alone = Effect.suspend(() => {
+      if (name === undefined) return placing
+      // Were they all sent on, the nearest host would always win the name.
+      const rival = this.naming.get(name)
+      if (rival !== undefined) return Effect.andThen(Deferred.await(rival), Effect.fail(nameTaken()))
+      const placed = Deferred.makeUnsafe<void>()
+      this.naming.set(name, placed)
+      return Effect.ensuring(
+        placing,
+        Effect.suspend(() => (this.naming.delete(name), Deferred.succeed(placed, undefined)))
+      )
+    })
+    return Effect.uninterruptible(Effect.andThen(this.hosts.ready, alone))
   }
 
   /** The same beside older nodes, which do not report and must be asked. */
   placeByAsking(plan: RoomPlan, founders: ReadonlyArray<Applicant>): Placing {
     const { home, codec, asked } = this
-    // An older node would drop the room's name, and its rooms have no metadata to be listed with.
-    const isPlain = plan.name === undefined && codec.type.metadata === undefined
+    // An older node would drop the room's name, has no metadata to list it with, and does not store it.
+    const isPlain = plan.name === undefined && codec.type.metadata === undefined && codec.type.durable === undefined
     const candidateOf = Effect.fnUntraced(function* (peer: RoomPeer) {
       // The answer counts every room asked for before the question, and none asked for since.
       const before = asked.get(peer) ?? 0
@@ -119,7 +140,7 @@ export class Matcher {
         host.creating--
         if (outcome._tag === "Success") return outcome.success
         refusal = outcome.failure
-        if (isTaken(refusal)) break
+        if (isNameTaken(refusal)) break
       }
       return yield* refusal ?? (isFull ? roomError("TooManyRooms") : nowhere(home))
     })

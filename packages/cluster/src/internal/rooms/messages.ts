@@ -72,7 +72,15 @@ const RoomMessage = Schema.Union([
   message("report", { type: Text, report: Report }),
   message("find", { type: Text, name: Text }),
   message("seatOf", { type: Text, userId: Text }),
-  message("reclaim", { type: Text, ticket: NullOr(Text), holder: NullOr(Text), again: Flag, claimant: Claimant }),
+  message("reclaim", {
+    type: Text,
+    ticket: NullOr(Text),
+    holder: NullOr(Text),
+    again: Flag,
+    ifFree: optionalKey(Flag),
+    stored: optionalKey(Struct({ room: Text, node: Text })),
+    claimant: Claimant
+  }),
   // From a seat to its room
   message("enter", { seat: Int }),
   message("call", { seat: Int, route: Text, data: Bytes }),
@@ -90,6 +98,7 @@ const RoomMessage = Schema.Union([
   message("ask", { seat: Int, route: Text, data: Bytes, timeout: NullOr(Schema.Number) }),
   message("state", { seat: Int, data: Bytes }),
   message("invite", { seat: Int, type: Text, room: Text, join: Schema.Unknown }),
+  message("detached", { seat: Int }),
   message("closed", { seat: Int, why: Left })
 ])
 export type RoomMessage = typeof RoomMessage.Type
@@ -137,7 +146,8 @@ export const parseEntered = parser(
     key: optionalKey(Text),
     code: optionalKey(Text),
     spectator: optionalKey(Schema.Literal(true)),
-    address: optionalKey(Text)
+    address: optionalKey(Text),
+    durable: optionalKey(Schema.Literal(true))
   })
 )
 export const parseListed = parser(Struct({ listings: Bytes, createdAt: List(Schema.Finite) }))

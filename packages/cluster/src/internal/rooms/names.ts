@@ -1,12 +1,11 @@
 // The keys and codes of one type of room. The registry says which node to ask, and lets only one have each.
 import * as Effect from "effect/Effect"
-import { type FoundRoom, isKey, type JoinRefusal, type LiveRoom } from "../../../../rooms/src/seams.ts"
-import { type LocalRooms, roomError } from "../../../../rooms/src/seams.ts"
+import { isKey, type JoinRefusal, type LiveRoom } from "../../../../rooms/src/seams.ts"
+import { type LocalRooms, nameTaken } from "../../../../rooms/src/seams.ts"
 import { BackplaneError, type BrokerPath } from "../backplane.ts"
-import { unavailable } from "../failures.ts"
 import type { NodeRecord } from "../node/record.ts"
 import type { Registration } from "../node/registry.ts"
-import { askHolders, type Home } from "./home.ts"
+import { askHolders, type Home, noRegistry } from "./home.ts"
 
 type Placing = Effect.Effect<string, JoinRefusal>
 
@@ -15,15 +14,8 @@ interface Guarded {
   resume: (() => void) | undefined
 }
 
-const maxTries = 8
-
-const taken = () => roomError("Locked", "Another room has this name")
-
-/** Making a room fails in this way for no other cause. */
-export const isTaken = (refusal: JoinRefusal): boolean => refusal.reason === "Locked"
-
 const orUnavailable = <A>(effect: Effect.Effect<A, JoinRefusal | BackplaneError>) =>
-  Effect.mapError(effect, (error) => (error instanceof BackplaneError ? unavailable(error.message) : error))
+  Effect.mapError(effect, (error) => (error instanceof BackplaneError ? noRegistry() : error))
 
 export class RoomNames {
   private readonly home: Home
@@ -35,7 +27,8 @@ export class RoomNames {
     this.home = home
     this.local = local
     this.type = type
-    for (const room of local.named.values()) this.guard(room)
+    // The store looks after a durable room's name.
+    if (local.keeper === undefined) for (const room of local.named.values()) this.guard(room)
     local.watchers.add(this.watcher)
   }
 
@@ -49,23 +42,20 @@ export class RoomNames {
     })
   }
 
-  findOrCreate(name: string, create: Placing): Effect.Effect<FoundRoom, JoinRefusal> {
-    const attempt = Effect.flatMap(this.find(name), (id): Effect.Effect<FoundRoom, JoinRefusal> =>
-      id === undefined ? Effect.map(create, (id) => ({ id, isNew: true })) : Effect.succeed({ id, isNew: false })
-    )
-    return Effect.retry(attempt, { times: maxTries, while: isTaken })
-  }
-
-  /** The id of this node's room of that name. */
-  answer(name: string): Effect.Effect<string | undefined> {
-    return Effect.map(this.home.node.registry.settled(this.entryOf(name)), () => this.local.named.get(name)?.id)
+  /** The id of this node's room of that name. It fails if a node that the asker may not know of might have one. */
+  answer(name: string): Effect.Effect<string | undefined, JoinRefusal> {
+    const { registry } = this.home.node
+    return Effect.flatMap(registry.settled(this.entryOf(name)), () => {
+      const id = this.local.named.get(name)?.id
+      return id === undefined && registry.missesSome ? Effect.fail(noRegistry()) : Effect.succeed(id)
+    })
   }
 
   /** Runs `create`, which makes a room on this node, unless any node has one of that name. */
   take(name: string, create: Placing): Placing {
     const clear = (others: ReadonlyArray<NodeRecord>) =>
       Effect.flatMap(this.findAmong(others, name), (id) =>
-        id === undefined && !this.local.named.has(name) ? Effect.void : Effect.fail(taken())
+        id === undefined && !this.local.named.has(name) ? Effect.void : Effect.fail(nameTaken())
       )
     const guard = Effect.sync(() => {
       const room = this.local.named.get(name)

@@ -140,6 +140,8 @@ export class RoomPeer implements ChannelOwner {
     this.owner.reachChanged()
     if (this.channel.isSilent) this.failRequests()
     for (const seat of this.seats.values()) seat.presence()
+    if (!this.channel.isSilent || !this.node.backplane.isConnected) return
+    for (const place of this.places.values()) place.fellSilent()
   }
 
   broken(): void {

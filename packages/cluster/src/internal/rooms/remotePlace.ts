@@ -27,6 +27,7 @@ export class RemotePlace implements RoomPlace {
   private readonly peer: RoomPeer
   private readonly seat: number
   private hasEntered = false
+  private isDurable = false
   /** As the room's node takes it to be. */
   private isConnected = true
   private lastPush: Fiber.Fiber<unknown> | undefined = undefined
@@ -54,7 +55,9 @@ export class RemotePlace implements RoomPlace {
       Effect.map((answer) => {
         this.hasEntered = true
         // An older node answers with nothing, and knows a member by its session.
-        return parseEntered(answer) ?? { memberId: this.link.guest.id }
+        const entered = parseEntered(answer) ?? { memberId: this.link.guest.id }
+        this.isDurable = "durable" in entered
+        return entered
       })
     )
   }
@@ -131,9 +134,21 @@ export class RemotePlace implements RoomPlace {
     this.inOrder(Effect.sync(() => this.link.closed(why)))
   }
 
+  detached(): void {
+    if (this.forget()) this.link.detached()
+  }
+
   /** A join that is under way fails by itself. */
   lost(message: string): void {
-    if (this.hasEntered) this.closed({ roomId: this.roomId, reason: "Crashed", message })
+    if (this.isDurable) this.detached()
+    else if (this.hasEntered) this.closed({ roomId: this.roomId, reason: "Crashed", message })
+  }
+
+  /** The store may give a durable room to another node long before the cluster gives its node up. */
+  fellSilent(): void {
+    if (!this.isDurable) return
+    this.leave("Disconnected")
+    this.link.detached()
   }
 
   private forget(): boolean {

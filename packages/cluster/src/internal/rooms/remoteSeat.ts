@@ -138,6 +138,14 @@ export class RemoteSeat implements SeatLink {
     this.forget()
   }
 
+  detached(): void {
+    const { place, peer, seat } = this
+    if (place === undefined) return
+    if (peer.isOlder) return this.closed({ roomId: place.roomId, reason: "Closed", message: "The room has moved" })
+    peer.tell({ is: "detached", seat })
+    this.forget()
+  }
+
   enter(): Effect.Effect<Entered, Fault> {
     const { address } = this.peer.node
     this.presence()

@@ -24,6 +24,12 @@ import type { RoomCodec } from "./roomCodec.ts"
 const fact = "rooms"
 const parseFact = parser(Schema.Array(Schema.String))
 
+// A stored seat is still there, though this node is stopping, or has another version of its room.
+const notServed = (message: RoomMessage) =>
+  message.is === "reclaim" && message.stored
+    ? unavailable("The room's node does not serve it now")
+    : roomError("NotFound")
+
 export class RoomNode implements RoomCluster, Home {
   readonly nodeId: string
   readonly node: ClusterNode
@@ -68,7 +74,9 @@ export class RoomNode implements RoomCluster, Home {
     if (hasLapsed) for (const { hosting } of this.directories.values()) hosting.names.pauseKeyed()
     if (tenure === before) return
     if (before !== undefined) {
-      for (const room of roomsOf(this.node.hub)) room.abandon("The room's node lost touch with its cluster")
+      // The store, and not the cluster, decides who has a durable room.
+      const rooms = roomsOf(this.node.hub).filter(({ keeping }) => keeping === undefined)
+      for (const room of rooms) room.abandon("The room's node lost touch with its cluster")
     }
     this.peers.useLease(tenure, "This node lost touch with its cluster")
   }
@@ -92,6 +100,11 @@ export class RoomNode implements RoomCluster, Home {
 
   readonly codecOf = (type: string): RoomCodec | undefined =>
     [...this.directories.values()].find(({ codec }) => codec.type.room.name === type)?.codec
+
+  hasSuccessor(local: LocalRooms): boolean {
+    const directory = this.directories.get(local)
+    return directory !== undefined && this.hosts(directory.codec.name).some(({ isOlder }) => !isOlder)
+  }
 
   directoryOf(local: LocalRooms): ClusterDirectory | undefined {
     return this.directories.get(local)
@@ -166,11 +179,13 @@ export class RoomNode implements RoomCluster, Home {
       }
       case "closed":
         return peer.places.get(message.seat)?.closed(message.why)
+      case "detached":
+        return peer.places.get(message.seat)?.detached()
       case "reply":
       case "cancel":
         return
       default:
-        return this.byName.get(message.type)?.serve(peer, message) ?? Effect.fail(roomError("NotFound"))
+        return this.byName.get(message.type)?.serve(peer, message) ?? Effect.fail(notServed(message))
     }
   }
 }

@@ -2,9 +2,8 @@
 import * as Effect from "effect/Effect"
 import type { JoinRefusal, LocalRooms } from "../../../../rooms/src/seams.ts"
 import type { BrokerPath } from "../backplane.ts"
-import { unavailable } from "../failures.ts"
 import type { Registration } from "../node/registry.ts"
-import { askHolders, type Home } from "./home.ts"
+import { askHolders, type Home, noRegistry } from "./home.ts"
 import type { RoomPeer } from "./peer.ts"
 
 // A player's seat that nobody is using comes first.
@@ -20,6 +19,8 @@ export class UserSeats {
     this.home = home
     this.local = local
     this.type = type
+    // The store knows where a durable room's users sit.
+    if (local.keeper !== undefined) return
     const { tickets } = local.type
     tickets.onUser = (userId, isSeated) => (isSeated ? this.register(userId) : this.withdraw(userId))
     for (const userId of tickets.users()) this.register(userId)
@@ -31,7 +32,7 @@ export class UserSeats {
       const own = this.answer(userId)
       if (own === "held") return undefined
       const others = this.home.node.registry.holders(this.entryOf(userId)).pipe(
-        Effect.mapError(({ message }) => unavailable(message)),
+        Effect.mapError(noRegistry),
         Effect.flatMap((holders) => askHolders(this.home, holders, { is: "seatOf", type: this.type, userId }))
       )
       const found = [

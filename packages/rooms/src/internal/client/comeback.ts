@@ -4,8 +4,18 @@ import type { Closed } from "../../RoomClient.ts"
 import { displacement, RoomError } from "../room/messages.ts"
 
 const pauses = [250, 500, 1000, 2000, 4000]
+// A durable room may be waiting for a lease to end, or for its store.
+const durablePauses = /* @__PURE__ */ Array.from({ length: 300 }, () => 500)
 
-const passing = new Set(["rate_limited", "overloaded", "unavailable", "internal", "Closed", "Cancelled"])
+const passing = new Set([
+  "rate_limited",
+  "overloaded",
+  "unavailable",
+  "internal",
+  "Closed",
+  "Cancelled",
+  "TooManyRooms"
+])
 
 const mayPass = (error: unknown) =>
   error instanceof Timeout || ((error instanceof CallError || error instanceof RoomError) && passing.has(error.reason))
@@ -13,6 +23,7 @@ const mayPass = (error: unknown) =>
 const closedBy = (error: unknown): Closed => {
   const reason = error instanceof RoomError ? error.reason : undefined
   if (reason === "AlreadySeated") return displacement
+  if (reason === "Unreadable") return { reason: "Crashed", message: "The room cannot be restored" }
   if (reason === "NotFound") {
     return {
       reason: "Disconnected",
@@ -24,9 +35,14 @@ const closedBy = (error: unknown): Closed => {
 }
 
 /** Asks for a seat back after a lost session, again while the trouble may pass. Gives why the room must close, if so. */
-export const comeback = (rejoin: Effect.Effect<unknown, unknown>, tries = 0): Effect.Effect<Closed | undefined> =>
-  Effect.catch(Effect.as(rejoin, undefined), (error) =>
-    mayPass(error) && tries < pauses.length
-      ? Effect.delay(comeback(rejoin, tries + 1), pauses[tries]!)
-      : Effect.succeed(closedBy(error))
-  )
+export const comeback = (
+  rejoin: Effect.Effect<unknown, unknown>,
+  isDurable: boolean,
+  tries = 0
+): Effect.Effect<Closed | undefined> =>
+  Effect.catch(Effect.as(rejoin, undefined), (error) => {
+    const pause = mayPass(error) ? (isDurable ? durablePauses : pauses)[tries] : undefined
+    return pause === undefined
+      ? Effect.succeed(closedBy(error))
+      : Effect.delay(comeback(rejoin, isDurable, tries + 1), pause)
+  })

@@ -113,7 +113,7 @@ export const enter = <A, R>(
         taken.catchUp()
         yield* inTime(taken.ready)
         const ticket = Object.hasOwn(room.server, "rejoin") ? undefined : answer.ticket
-        taken.entered(ticket)
+        taken.entered(ticket, answer.durable === true)
         if (isDirect && ticket !== undefined && answer.address !== undefined && taken.why === undefined) {
           // The seat comes back by itself, as after any lost session.
           supervisor.moveTo(answer.address)

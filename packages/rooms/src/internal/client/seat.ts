@@ -57,6 +57,7 @@ export class ClientSeat {
   private session: ClientSession
   #ticket: string | undefined = undefined
   private returning: Return | undefined = undefined
+  private isDurable = false
   private isTakingUp = false
   private isTelling = false
   private isLeaving = false
@@ -100,7 +101,7 @@ export class ClientSeat {
   }
 
   /** The join has succeeded. With a ticket, the seat outlasts its session from here on. */
-  entered(ticket: string | undefined): void {
+  entered(ticket: string | undefined, isDurable: boolean): void {
     // News of this seat that nobody has heard is news no longer.
     if (this.isTakingUp && !this.topics.has("seated")) {
       this.supervisor.topics.get(`${this.room.name}.seated`)?.listen(() => {})()
@@ -110,6 +111,10 @@ export class ClientSeat {
     this.#ticket = ticket
     this.tickets.save(ticket)
     this.cleanUps.push(lockSeat(ticket))
+    this.isDurable = isDurable
+    if (!isDurable) return
+    this.supervisor.durableSeats++
+    this.cleanUps.push(() => this.supervisor.durableSeats--)
   }
 
   /** Applies the state that has arrived. Pushes may wait behind a slow handler, and an answer does not. */
@@ -208,7 +213,7 @@ export class ClientSeat {
       if (this.isLeaving) this.sendLeave()
       this.stopReturning()
     }
-    returning.fiber = session.run(Effect.map(comeback(rejoin), conclude))
+    returning.fiber = session.run(Effect.map(comeback(rejoin, this.isDurable), conclude))
   }
 
   private awaitReturn(returning: Return, options: CallOptions | undefined): Effect.Effect<void, CallError> {

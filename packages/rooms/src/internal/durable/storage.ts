@@ -59,7 +59,7 @@ export interface RoomWrite {
   readonly isWhole?: boolean | undefined
   /** For each user whose seat has come or gone, whether it has one now. */
   readonly users?: ReadonlyMap<string, boolean> | undefined
-  /** Deletes the room, or leaves it with no owner. */
+  /** Deletes the room, which frees its name for the same commit, or leaves it with no owner. */
   readonly end?: "delete" | { readonly wakeAt: number | undefined; readonly crashes: number } | undefined
 }
 
@@ -88,7 +88,7 @@ export interface RoomStorage {
   readonly find: (type: string, query: RoomQuery) => Stored<StoredRoom | undefined>
   /**
    * Takes a room at a new epoch, if it has no owner or this one, and is of no later format or version than the type's.
-   * Its `wakeAt` becomes 0.
+   * Its `wakeAt` becomes 0. An owner that is not on record gets nothing.
    */
   readonly claim: (owner: string, type: StoredType, id: string) => Stored<ClaimedRoom | undefined>
   /** The ids of rooms that have no owner, that `claim` would take, and whose time to wake has come, the earliest first. */

@@ -15,7 +15,7 @@ export interface Depositor {
   take(): RoomWrite | undefined
   written(isStored: boolean): void
   /** The lease has run out, or is back. */
-  trustChanged(isTrusted: boolean): void
+  trustChanged(): void
   /** It is no longer this process's. */
   lost(): void
 }
@@ -102,7 +102,7 @@ export class Vault {
     const isTrusted = this.timers.now() < this.trustedUntil
     if (isTrusted === this.wasTrusted) return isTrusted
     this.wasTrusted = isTrusted
-    for (const depositor of Array.from(this.depositors)) depositor.trustChanged(isTrusted)
+    for (const depositor of Array.from(this.depositors)) depositor.trustChanged()
     return isTrusted
   }
 

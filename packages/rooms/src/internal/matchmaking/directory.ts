@@ -40,7 +40,8 @@ export interface FoundRoom {
 export interface Directory {
   /** Makes a room, with a place held for its founder, and gives its id. */
   create(plan: RoomPlan, founder: SeatLink | undefined): Effect.Effect<string, JoinRefusal>
-  reserve(id: string, seat: SeatLink): Effect.Effect<void, JoinRefusal>
+  /** `node` is where the store says that a durable room is. */
+  reserve(id: string, seat: SeatLink, node?: string): Effect.Effect<void, JoinRefusal>
   /** Gives a seat the place that the claim names, wherever it is. Fails with `noSeat` if there is none. */
   reclaim(claim: SeatClaim, seat: SeatLink): Effect.Effect<void, JoinRefusal>
   /** The id of the open room with this key or code. It fails rather than miss one. */

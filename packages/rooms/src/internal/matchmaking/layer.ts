@@ -2,17 +2,20 @@ import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import * as Scope from "effect/Scope"
+import { quoted } from "../../../../base/src/logging.ts"
 import { expectEffect } from "../../../../base/src/returned.ts"
 import * as Lifecycle from "../../../../core/src/Lifecycle.ts"
 import { hubState, provideHandlers, type ServerSession, withHub } from "../../../../core/src/seams.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import { BadData, DataCodec } from "../../../../wire/src/seams.ts"
 import type * as Room from "../../Room.ts"
+import { RoomStore, vaultOf } from "../durable/service.ts"
 import { notInRoom, notSeated } from "../room/messages.ts"
 import type { Occupant } from "../room/occupant.ts"
-import type { Options, QueueOptions } from "../room/options.ts"
+import type { MaybeDurable, Options, QueueOptions } from "../room/options.ts"
 import { makeRoomType, type RoomSetup } from "../room/roomType.ts"
 import type { SeatClaim } from "../room/seatLink.ts"
 import { Lister } from "./lister.ts"
@@ -37,7 +40,7 @@ const handlersOf = (room: Room.Any, { seats, matchmaker, lister }: Served): Reco
   const own = Object.entries(room.server).map(([name, { kind }]): [string, Handler] => [
     name,
     // A command may cross the room's end on the wire, which is no fault of the client's.
-    (value, session) => seats.of(session)?.place?.call(name, value) ?? (kind === "command" ? Effect.void : notSeated())
+    (value, session) => seats.of(session)?.call(name, value) ?? (kind === "command" ? Effect.void : notSeated())
   ])
   return {
     create: (request: JoinRequest, session) => matchmaker.create(session, request, "client"),
@@ -63,21 +66,31 @@ const announce = ({ local, seats }: Served, session: ServerSession): Effect.Effe
     return entry === undefined ? Effect.void : (seats.of(session)?.push(entry, undefined) ?? Effect.void)
   })
 
-const serve = Effect.fnUntraced(function* (room: Room.Any, options: Options<Room.Any>, setup: RoomSetup) {
+const serve = Effect.fnUntraced(function* (
+  room: Room.Any,
+  options: Options<Room.Any, never, MaybeDurable>,
+  setup: RoomSetup
+) {
   const context = yield* Effect.context<never>()
   const hub = yield* hubState
   const { cluster, invitations } = hub.part(RoomTypes)
-  const type = makeRoomType(room, options, setup, context, hub, () => cluster.current?.fence())
+  const store = Context.getOption(context, RoomStore)
+  if (options.durable && Option.isNone(store)) {
+    return yield* Effect.die(new TypeError(`The durable room ${quoted(room.name)} needs a RoomStore Layer beneath it`))
+  }
+  const vault = options.durable ? vaultOf(Option.getOrThrow(store)) : undefined
+  const type = makeRoomType(room, options, setup, context, hub, () => cluster.current?.fence(), vault?.storage.digest)
   type.mistakes.inOptions(options)
-  const local = new LocalRooms(type, hub)
+  const local = new LocalRooms(type, hub, vault)
   yield* Effect.addFinalizer(() => local.shutDown())
+  if (local.keeper !== undefined) yield* Effect.forkScoped(local.keeper.sweep)
   const { queue } = options
   const services = Context.omit(Scope.Scope)(context)
   const rating: QueueOptions<Room.Any>["rating"] | undefined =
     queue &&
     ((guest, settings) =>
       Effect.scoped(Effect.provideContext(expectEffect(queue.rating(guest, settings), "The queue's rating"), services)))
-  const seats = new SessionSeats(type, invitations)
+  const seats = new SessionSeats(type, invitations, (claim, seat) => local.directory.reclaim(claim, seat))
   const joinCodec = new DataCodec(Schema.Struct({ join: room.join }))
   const served = {
     local,
@@ -111,7 +124,7 @@ const presenceHooks = (room: Room.Any) =>
 // The signatures in RoomServer.ts compute the types; `never` fits each of them.
 export const roomsLayer = (room: Room.Any, options: object, setup: (room: never) => unknown): never => {
   const hooks: Layer.Layer<never, never, Served> = Lifecycle.extension("before", presenceHooks(room))
-  const served = serve(room, options as Options<Room.Any>, setup as RoomSetup)
+  const served = serve(room, options as Options<Room.Any, never, MaybeDurable>, setup as RoomSetup)
   return Layer.provideMerge(hooks, withHub(Layer.effectContext(served))) as never
 }
 

@@ -7,10 +7,11 @@ import type { CallOptions } from "../../../../core/src/Session.ts"
 import { BadData } from "../../../../wire/src/seams.ts"
 import type * as Room from "../../Room.ts"
 import type { Guest } from "../room/api.ts"
-import { notInRoom, roomError } from "../room/messages.ts"
+import { notInRoom, notSeated, roomError } from "../room/messages.ts"
 import type { RoomType } from "../room/roomType.ts"
 import type { Release, RoomPlace, SeatLink } from "../room/seatLink.ts"
 import { isSnapshot, largeState, maxStateSize, stateTooLarge } from "../room/stateMessages.ts"
+import { Reseating } from "./reseating.ts"
 
 // How fast a client may have snapshots made for it: a megabyte a second. A pause that is too short to matter is not made.
 const resyncBytesPerMilli = 1000
@@ -23,6 +24,8 @@ interface Asked {
 
 interface SeatOwner extends Pick<SeatLink, "invite"> {
   released(): void
+  /** Claims the place of this ticket, and enters it. */
+  reseat(ticket: string): Effect.Effect<unknown, unknown>
 }
 
 /** A session's side of its place in a room, from the start of a join until it is given up or taken away. */
@@ -40,6 +43,9 @@ export class LocalSeat implements SeatLink {
   /** Wakes a wait in the queue, when the session is cut or resumed or the seat is given a place. */
   private wake: (() => void) | undefined = undefined
   private isEntering = false
+  /** Set once it has entered a durable room. */
+  private kept: { readonly roomId: string; readonly ticket: string } | undefined = undefined
+  private reseating: Reseating | undefined = undefined
   /** Why the snapshot of the join under way could not be sent. */
   private refusal: Room.RoomError | undefined = undefined
   /** After a message that could not be sent, patches are of no use. */
@@ -69,8 +75,10 @@ export class LocalSeat implements SeatLink {
   }
 
   placed(place: RoomPlace): void {
+    if (this.released !== undefined) this.kept = undefined
     // A match may cross the cut that took its seat out of the queue, and so come beside a second one.
-    if (this.released !== undefined || this.place !== undefined) return void place.leave(this.released ?? "Left")
+    const why = this.released ?? (this.kept === undefined ? "Left" : "Disconnected")
+    if (this.released !== undefined || this.place !== undefined) return void place.leave(why)
     this.place = place
     this.wake?.()
   }
@@ -109,6 +117,7 @@ export class LocalSeat implements SeatLink {
       return Effect.flatMap(place.enter(), (answer) => {
         const { refusal } = this
         this.isEntering = false
+        if (answer.durable) this.kept = { roomId, ticket: answer.ticket! }
         if (refusal === undefined) return Effect.succeed({ roomId, ...answer, settings, form: this.form ?? "json" })
         this.place = undefined
         // Nobody has a new place's ticket yet, so it is not held.
@@ -117,11 +126,37 @@ export class LocalSeat implements SeatLink {
     })
   }
 
+  /** Undefined if it has no place. */
+  call(route: string, value: unknown): Effect.Effect<unknown, unknown> | undefined {
+    return this.reseating?.whenBack(() => this.call(route, value) ?? notSeated()) ?? this.place?.call(route, value)
+  }
+
+  detached(): void {
+    const { kept, owner } = this
+    this.place = undefined
+    // One who has left meanwhile goes back only to say so.
+    if (kept === undefined || this.reseating !== undefined || (this.released ?? "Left") !== "Left") return
+    const attempt = Effect.suspend(() => owner.reseat(kept.ticket)).pipe(
+      Effect.filterOrFail(() => this.place !== undefined),
+      Effect.catch((error) => {
+        this.place?.leave("Disconnected")
+        this.place = undefined
+        return this.kept === undefined ? Effect.void : Effect.fail(error)
+      })
+    )
+    this.reseating = new Reseating(this.type, attempt, (why) => {
+      this.reseating = undefined
+      if (why !== undefined) this.closed({ roomId: kept.roomId, ...why })
+    })
+  }
+
   /** Takes up the place that it has, at the pace of any other snapshot. */
   enterAgain(session: ServerSession): Effect.Effect<Room.Seat<object>, unknown> {
     return Effect.suspend(() => {
       const wait = this.bookSnapshot()
-      return Effect.andThen(wait < shortestPause ? Effect.void : Effect.sleep(wait), this.enter(session, true))
+      const enter = () =>
+        Effect.andThen(wait < shortestPause ? Effect.void : Effect.sleep(wait), this.enter(session, true))
+      return this.reseating?.whenBack(enter) ?? enter()
     })
   }
 
@@ -166,7 +201,7 @@ export class LocalSeat implements SeatLink {
 
   closed(why: Room.Left): void {
     const { session } = this
-    this.place = undefined
+    this.place = this.kept = undefined
     this.release("Left", "Closed")
     session?.run(session.pushValue(this.type.leftEntry, why))
   }
@@ -177,6 +212,7 @@ export class LocalSeat implements SeatLink {
     const { place } = this
     this.released = why
     this.type.timers.cancel(this.resyncTimer)
+    if (why !== "Left" || place !== undefined || this.kept === undefined) this.reseating?.stop()
     this.owner.released()
     this.session = this.place = undefined
     const left = place?.leave(why) ?? Effect.void

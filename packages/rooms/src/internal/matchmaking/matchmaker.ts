@@ -99,7 +99,7 @@ export class LocalMatchmaker {
           ? (seat.lostPlace(), attempt(seat, left - 1))
           : Effect.fail(error)
       )
-    return this.seats.take(session, request, (seat) => attempt(seat, 2))
+    return this.seats.take(session, request, (seat) => attempt(seat, 16))
   }
 
   /** Joins or watches the room that has the request's id, key or code. */

@@ -1,9 +1,12 @@
 import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
+import { refuseCall } from "../room/messages.ts"
 import type { Directory, JoinRefusal, FoundRoom } from "./directory.ts"
 import type { LocalRooms } from "./localRooms.ts"
 import { RatingQueue } from "./ratingQueue.ts"
 import { seekInList } from "./seek.ts"
+
+const elsewhere = () => refuseCall("unavailable", "Another process has the room")
 
 /** The Directory of a service that runs in one process. */
 export const inMemory = (local: LocalRooms): Directory => {
@@ -12,8 +15,8 @@ export const inMemory = (local: LocalRooms): Directory => {
   const queue: RatingQueue = new RatingQueue(local.type, (plan, seats) => local.create(plan, seats))
   const directory: Directory = {
     create: (plan, founder) => local.create(plan, founder === undefined ? [] : [founder]),
-    reserve: (id, seat) => local.reserve(id, seat),
-    reclaim: (claim, seat) => local.reclaim(claim, seat),
+    reserve: (id, seat, node) => (node === undefined ? local.reserve(id, seat) : elsewhere()),
+    reclaim: (claim, seat) => (claim.stored === undefined ? local.reclaim(claim, seat) : elsewhere()),
     find: (name) => Effect.sync(() => local.named.get(name)?.id),
     findOrCreate: (name, create) =>
       lock.withPermits(1)(

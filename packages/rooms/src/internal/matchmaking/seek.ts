@@ -1,8 +1,9 @@
-// Which room a `joinOrCreate` tries next.
+// The ways of finding a room, or else making one, that several Directories share.
 import * as Effect from "effect/Effect"
-import { RoomError } from "../room/messages.ts"
+import { CallError } from "../../../../wire/src/Errors.ts"
+import { isNameTaken, RoomError } from "../room/messages.ts"
 import type { SeatLink } from "../room/seatLink.ts"
-import type { Directory, RoomSearch, RoomWish } from "./directory.ts"
+import type { Directory, FoundRoom, JoinRefusal, RoomSearch, RoomWish } from "./directory.ts"
 
 // A join tries this many of the oldest rooms that fit. If all refuse it, it tries only the newest, where those who were
 // refused before it have gone, and so does not try every room there is.
@@ -35,3 +36,17 @@ export const seekInList = (directory: Directory, wish: RoomWish, seat: SeatLink)
       lost.push(id)
     }
   })
+
+const busy = () => new CallError({ reason: "unavailable", message: "Too many want a room of this name at once" })
+
+/** Looks again if another room took the name between the two. */
+export const findOrCreateBy = (
+  find: Effect.Effect<string | undefined, JoinRefusal>,
+  create: Effect.Effect<string, JoinRefusal>
+): Effect.Effect<FoundRoom, JoinRefusal> => {
+  const attempt = Effect.flatMap(find, (id): Effect.Effect<FoundRoom, JoinRefusal> =>
+    id === undefined ? Effect.map(create, (id) => ({ id, isNew: true })) : Effect.succeed({ id, isNew: false })
+  )
+  const retried = Effect.retry(attempt, { times: 16, while: isNameTaken })
+  return Effect.mapError(retried, (refusal) => (isNameTaken(refusal) ? busy() : refusal))
+}

@@ -9,6 +9,7 @@ import type * as Room from "../../Room.ts"
 import { roomError } from "../room/messages.ts"
 import type { RoomType } from "../room/roomType.ts"
 import type { Release } from "../room/seatLink.ts"
+import type { Directory } from "./directory.ts"
 import type { RoomTypes } from "./localRooms.ts"
 import { LocalSeat } from "./localSeat.ts"
 
@@ -24,11 +25,13 @@ const releaseOf = ({ ended, wasKicked }: ServerSession): Release =>
 export class SessionSeats {
   private readonly type: RoomType
   private readonly invitations: RoomTypes["invitations"]
+  private readonly reclaim: Directory["reclaim"]
   /** Has each session that ever had a seat. */
   private readonly seats = new WeakMap<ServerSession, LocalSeat | undefined>()
 
-  constructor(type: RoomType, invitations: RoomTypes["invitations"]) {
+  constructor(type: RoomType, invitations: RoomTypes["invitations"], reclaim: Directory["reclaim"]) {
     this.type = type
+    this.reclaim = reclaim
     this.invitations = invitations
   }
 
@@ -70,6 +73,7 @@ export class SessionSeats {
         this.seats.set(session, undefined)
         session.endpoint.memory.remove(seat.weight)
       },
+      reseat: (ticket) => Effect.andThen(this.reclaim({ ticket, ifFree: true }, seat), seat.enter(session, true)),
       invite: (type, roomId, join) =>
         this.invitations.get(type)?.(session, roomId, join) ??
         new CallError({ reason: "unavailable", message: "The member's node does not serve that type of room" })

@@ -2,6 +2,7 @@
 import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
+import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type * as Contract from "../../../../core/src/Contract.ts"
 import type { Ask, Push } from "../../../../core/src/Session.ts"
@@ -55,12 +56,23 @@ export interface Timer {
   readonly cancel: Effect.Effect<void>
 }
 
+/** Work that a room does at a later time. Unlike a timer, it is saved with a durable room, and wakes one that sleeps. */
+export interface Alarm<Payload> {
+  /** Replaces the one that was set with the same `key`, or with none. */
+  set(delay: Duration.Input, payload: Payload, key?: string): Effect.Effect<void>
+  cancel(key?: string): Effect.Effect<void>
+  /** When it is to fire, in milliseconds since 1970, if it is set. */
+  dueAt(key?: string): number | undefined
+}
+
 export type RoomWork = Effect.Effect<unknown, never, Scope.Scope>
 
 /** A running room, as its own code sees it. */
 export interface Instance<R extends Room.Any> {
   readonly id: string
   readonly settings: Room.Settings<R>
+  /** True if this run of the setup is on a durable room's saved state, and not on a new one. */
+  readonly restored: boolean
   /** The key that it was made with, if any. */
   readonly key: string | undefined
   /** Its short code, if it was made with one. */
@@ -111,6 +123,12 @@ export interface Instance<R extends Room.Any> {
   ): Effect.Effect<Timer>
   /** Runs once, after the first turn that leaves the condition true. */
   when(condition: () => boolean, work: RoomWork): Effect.Effect<Timer>
+  /** Says what the alarm of this name does. Call it in the setup, so that a restored room knows too. */
+  alarm<Payload>(
+    name: string,
+    payload: Schema.Codec<Payload, unknown>,
+    fire: (payload: Payload) => RoomWork
+  ): Effect.Effect<Alarm<Payload>>
   /** Gives up the turn while slow work runs, and goes on in a new turn. The room may have changed by then. */
   outside<A, E, Services>(work: Effect.Effect<A, E, Services>): Effect.Effect<A, E, Services>
   /** Starts work beside the room, which ends with it. A defect in it crashes the room. */

@@ -61,7 +61,8 @@ const matchmakingRoutes = (settings: Fields, metadata: Fields | undefined, join:
     key: text,
     code: text,
     spectator: flag,
-    address: text
+    address: text,
+    durable: flag
   })
   const joining = (description: string, own: Record<string, Codec>) =>
     Route.request({

@@ -9,28 +9,34 @@ import { shownName } from "./names.ts"
 import { roomTimers } from "./roomTimers.ts"
 import type { SeatLink } from "./seatLink.ts"
 
+const pushTo = (links: ReadonlyArray<SeatLink>, entry: Entry, value: unknown) => {
+  const sessions: Array<ServerSession> = []
+  const others: Array<SeatLink> = []
+  for (const link of links) {
+    if (link.session === undefined) others.push(link)
+    else sessions.push(link.session)
+  }
+  const near = new Broadcast(entry, value).toAll(sessions)
+  if (others.length === 0) return near
+  const shared = {}
+  return Effect.andThen(
+    Effect.forEach(others, (link) => link.push(entry, value, shared), { discard: true }),
+    near
+  )
+}
+
 const broadcast = (room: LiveRoom, ids: () => Iterable<string>, entry: Entry, value: unknown) =>
   Effect.suspend(() => {
-    if (room.isAbandoned()) return Effect.void
-    const sessions: Array<ServerSession> = []
-    const others: Array<SeatLink> = []
+    const links: Array<SeatLink> = []
     for (const id of ids()) {
       const link = (room.members.get(id) ?? room.spectators.get(id))?.link
-      if (link === undefined) continue
-      if (link.session === undefined) others.push(link)
-      else sessions.push(link.session)
+      if (link !== undefined) links.push(link)
     }
-    const near = new Broadcast(entry, value).toAll(sessions)
-    if (others.length === 0) return near
-    const shared = {}
-    return Effect.andThen(
-      Effect.forEach(others, (link) => link.push(entry, value, shared), { discard: true }),
-      near
-    )
+    return room.outlet.push(value, (sent) => pushTo(links, entry, sent))
   })
 
 /** The object that a room's own code gets. */
-export const instanceOf = (room: LiveRoom, state: unknown): Instance<Room.Any> => {
+export const instanceOf = (room: LiveRoom, state: unknown, restored: boolean): Instance<Room.Any> => {
   const { turns, members, spectators } = room
   const { key, code } = shownName(room.name)
   const everyone = () => (spectators.size === 0 ? members.keys() : [...members.keys(), ...spectators.keys()])
@@ -39,6 +45,7 @@ export const instanceOf = (room: LiveRoom, state: unknown): Instance<Room.Any> =
   return {
     id: room.id,
     settings: room.settings,
+    restored,
     key,
     code,
     get capacity() {
@@ -67,6 +74,7 @@ export const instanceOf = (room: LiveRoom, state: unknown): Instance<Room.Any> =
     unlock: Effect.sync(() => room.setLocked(false)),
     close: (message) => Effect.sync(() => room.close(message)),
     ...roomTimers(room),
+    alarm: (name, payload, fire) => Effect.sync(() => room.alarms.declare(name, payload, fire)),
     outside: (work) => notWork(work, "outside") ?? turns.outside(work),
     turn: (work) => notWork(work, "turn") ?? turns.turn(work),
     fork: (work) => {

@@ -1,12 +1,11 @@
 import * as Cause from "effect/Cause"
-import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
 import * as References from "effect/References"
 import * as Scope from "effect/Scope"
-import { randomHex } from "../../../../base/src/bytes.ts"
 import { quoted, system } from "../../../../base/src/logging.ts"
 import { processMemory, weigh } from "../../../../base/src/memory.ts"
 import { expectEffect } from "../../../../base/src/returned.ts"
@@ -17,13 +16,16 @@ import { BadData } from "../../../../wire/src/seams.ts"
 import type * as Room from "../../Room.ts"
 import { StateStore } from "../state/store.ts"
 import type { StateView } from "../state/view.ts"
+import { Alarms } from "./alarms.ts"
 import { MemoryShare, roomWeight } from "./allowance.ts"
 import type { Behavior, LeaveReason } from "./api.ts"
 import { isCapacity } from "./definition.ts"
 import { expectValue } from "./expect.ts"
 import { instanceOf } from "./instance.ts"
+import type { Keeping, SavedRoom } from "./keeping.ts"
 import { roomError } from "./messages.ts"
 import { Occupant } from "./occupant.ts"
+import { RoomOutlet } from "./outlet.ts"
 import { Pacer } from "./pacer.ts"
 import type { RoomType } from "./roomType.ts"
 import type { SeatLink } from "./seatLink.ts"
@@ -40,12 +42,10 @@ export interface RoomPlan {
 }
 
 const firstMemberWait = 60_000
+const wokenWait = 1000
 const maxMetadataSize = 4096
 // Up to this many members, each hears of every join at once. In a larger room that would cost the square of its size.
 const maxEagerMembers = 64
-
-/** The node that a room's id names, if it was made in a cluster. */
-export const nodeOfRoom = (id: string): string | undefined => id.split("-", 2)[1]
 
 const logFailure = (what: string) => (cause: Cause.Cause<unknown>) => system(Effect.logError(what, cause))
 
@@ -63,8 +63,11 @@ export class LiveRoom implements TurnLockOwner {
   isPrivate: boolean
   /** Replaced, and never changed. */
   metadata: object = {}
-  readonly createdAt: number
+  createdAt: number
   readonly turns: TurnLock
+  readonly outlet = new RoomOutlet(this)
+  /** Set for a durable room, before it opens. */
+  keeping: Keeping | undefined = undefined
   readonly members = new Map<string, Occupant>()
   readonly spectators = new Map<string, Occupant>()
   /** Checked after each turn. */
@@ -74,6 +77,10 @@ export class LiveRoom implements TurnLockOwner {
   behavior: Behavior<Room.Any> = { handlers: {} }
   store: StateStore<Room.Any["state"]> | undefined = undefined
   locked = false
+  /** Why it is closing, once it is. */
+  closing: string | undefined = undefined
+  /** Until when it is kept if empty, in milliseconds since 1970. Guests who never join do not move it. */
+  keptUntil = 0
   /** Calls that wait for their first turn. */
   waitingCalls = 0
   /** Calls that have no answer yet, by member id, so that a new seat does not start the count afresh. */
@@ -90,17 +97,17 @@ export class LiveRoom implements TurnLockOwner {
   private readonly onChange: () => void
   private phase: "open" | "closing" | "ended" = "open"
   private abandoned = false
-  /** Until when it is kept if empty. Guests who never join do not move it. */
-  private keptUntil = -Infinity
+  private ownAlarms: Alarms | undefined = undefined
+  private pauses = 0
+  private wasClientsDefect = false
   private wasJoined = false
   /** Ends a room that stays empty, or is slow to close. */
   private deadline: Timer | undefined = undefined
 
   /** `onChange` is called when its listing changes. */
-  constructor(type: RoomType, plan: RoomPlan, weight: number, node: string | undefined, onChange: () => void) {
-    // A private room's id is its only key.
-    this.id = randomHex(plan.private ? 16 : 8) + (node === undefined ? "" : `-${node}`)
-    this.createdAt = Context.get(type.context, Clock.Clock).currentTimeMillisUnsafe()
+  constructor(type: RoomType, id: string, plan: RoomPlan, weight: number, onChange: () => void) {
+    this.id = id
+    this.createdAt = type.wallTime()
     this.type = type
     this.settings = plan.settings
     this.weight = weight
@@ -109,7 +116,10 @@ export class LiveRoom implements TurnLockOwner {
     this.name = plan.name
     this.capacity = plan.capacity
     this.isPrivate = plan.private
-    this.onChange = onChange
+    this.onChange = () => {
+      this.keeping?.changed("head")
+      onChange()
+    }
     const tags = { ...Context.get(type.context, References.CurrentLogAnnotations), room: this.id.slice(0, 16) }
     this.context = Context.add(
       Context.add(type.context, References.CurrentLogAnnotations, tags),
@@ -128,6 +138,19 @@ export class LiveRoom implements TurnLockOwner {
     return this.phase === "ended"
   }
 
+  get isPaused(): boolean {
+    return this.pauses > 0
+  }
+
+  /** Whether no session has a place in it, or waits for one. */
+  get isIdle(): boolean {
+    return [...this.occupants].every(({ link }) => link === undefined)
+  }
+
+  get alarms(): Alarms {
+    return (this.ownAlarms ??= new Alarms(this))
+  }
+
   /** Its members have left, and only `emptyWait` keeps it. */
   get isLingering(): boolean {
     return this.isOpen && this.wasJoined && this.players === 0
@@ -139,7 +162,7 @@ export class LiveRoom implements TurnLockOwner {
 
   /** How many more players it would take now. */
   get vacancies(): number {
-    return this.isOpen && !this.locked && !this.turns.isPaused ? Math.max(0, this.capacity - this.players) : 0
+    return this.isOpen && !this.locked && !this.isPaused ? Math.max(0, this.capacity - this.players) : 0
   }
 
   get isListed(): boolean {
@@ -162,23 +185,34 @@ export class LiveRoom implements TurnLockOwner {
     const places = founders.map((link) => this.hold(link, true))
     if (places.length === 0) {
       const wait = Math.max(type.emptyWait, firstMemberWait)
-      this.keptUntil = type.timers.now() + wait
+      this.keptUntil = type.wallTime() + wait
       this.endAfter(wait)
     }
-    const setUp = Effect.suspend(() => {
+    this.setUp(false, () => {
       this.setMetadata(expectValue(type.initialMetadata(this.settings), "The option metadata"))
-      const initial = expectValue(type.initialState(this.settings), "The option state")
-      const onDirty = () => void (this.turns.isFree && this.phase !== "ended" && this.pacer.wakeSoon())
-      const store = (this.store = new StateStore(type.room.state, initial, onDirty))
-      return expectEffect(type.setup(instanceOf(this, store.state)), "The room's setup")
+      return new StateStore(type.room.state, expectValue(type.initialState(this.settings), "The option state"))
     })
-    this.turns.startUnbroken(() =>
-      Effect.map(Effect.orDie(setUp), (behavior) => {
-        type.mistakes.inBehavior(behavior)
-        this.behavior = behavior
-      })
-    )
     for (const place of places) place.link.placed(place)
+  }
+
+  /** Takes up a saved room. Its setup runs as the first turn, and finds the members there. */
+  restore(saved: SavedRoom): void {
+    this.createdAt = saved.createdAt
+    this.locked = saved.locked
+    this.keptUntil = saved.keptUntil
+    this.wasJoined = true
+    this.store = saved.store
+    this.ownAlarms = new Alarms(this, saved.alarms)
+    this.setMetadata(saved.metadata)
+    const followUps = saved.seats.map((seat) => this.add(new Occupant(this, seat, false)).restore(seat))
+    const viewOf = (id: string) => (this.members.get(id) ?? this.spectators.get(id))?.view
+    for (const grant of saved.grants) saved.store.regrant(grant, viewOf)
+    // Whoever woke it has a moment to take a place.
+    if (this.players === 0) this.endAfter(Math.max(wokenWait, this.keptUntil - this.type.wallTime()))
+    this.setUp(true, () => saved.store)
+    if (this.hasEnded) return
+    for (const followUp of followUps) followUp()
+    if (saved.closing !== undefined) this.close(saved.closing)
   }
 
   reserve(link: SeatLink): Room.RoomError | undefined {
@@ -194,7 +228,7 @@ export class LiveRoom implements TurnLockOwner {
   vacate(occupant: Occupant, hadJoined: boolean): void {
     if (!this.occupants.delete(occupant)) return
     this.share.remove(occupant.weight)
-    const now = this.type.timers.now()
+    const now = this.type.wallTime()
     if (occupant.spectator) this.watching--
     else if (hadJoined) {
       this.wasJoined = true
@@ -211,8 +245,10 @@ export class LiveRoom implements TurnLockOwner {
   /** Runs no more turns, and takes no calls or players, until the function that it returns is called. */
   pause(): () => void {
     const resume = this.turns.pause()
+    this.pauses++
     this.onChange()
     return () => {
+      this.pauses--
       resume()
       this.onChange()
     }
@@ -251,8 +287,21 @@ export class LiveRoom implements TurnLockOwner {
     this.onChange()
   }
 
-  addView(form: SeatLink["form"], member: Pick<Occupant, "link">): StateView {
-    return this.store!.addView(form ?? "binary", (bytes) => void (this.isAbandoned() || member.link?.state(bytes)))
+  addView(form: SeatLink["form"], member: Pick<Occupant, "id" | "link">): StateView {
+    const view = this.store!.addView(form ?? "binary", (bytes) => this.outlet.state(member.link, bytes))
+    view.label = member.id
+    return view
+  }
+
+  /** Marks work that a client asked for. A durable room is restored after its defects however often they come. */
+  forClient<A, E, R>(work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
+    return Effect.onExitPrimitive(work, (exit) => void (this.wasClientsDefect ||= Exit.hasDies(exit)))
+  }
+
+  launch(work: Effect.Effect<unknown>): void {
+    Effect.runForkWith(this.context)(
+      Effect.catchDefect(work, (defect) => logFailure("A room's push failed")(Cause.die(defect)))
+    )
   }
 
   /** Sends one member what has changed, ahead of an answer. */
@@ -283,10 +332,12 @@ export class LiveRoom implements TurnLockOwner {
           )
         )
       }
-      if (!store?.isDirty || !this.pacer.take()) return
-      store.flush()
-      // A seat that could not take its patch has asked for a snapshot.
-      if (store.isDirty) this.pacer.wakeSoon()
+      if (store?.isDirty && this.pacer.take()) {
+        store.flush()
+        // A seat that could not take its patch has asked for a snapshot.
+        if (store.isDirty) this.pacer.wakeSoon()
+      }
+      this.keeping?.afterTurn()
     } catch (error) {
       this.crash(Cause.die(error))
     }
@@ -296,6 +347,7 @@ export class LiveRoom implements TurnLockOwner {
   close(message = "The room closed", why?: LeaveReason): void {
     if (!this.isOpen) return
     this.phase = "closing"
+    this.closing = message
     this.onChange()
     this.endAfter(this.type.turnTimeout)
     this.turns.start(() => {
@@ -308,6 +360,7 @@ export class LiveRoom implements TurnLockOwner {
 
   /** Unless `gently`, it waits for `onLeave` but for no other turn. */
   shutDown(gently = false): void {
+    if (this.keeping !== undefined) return this.keeping.handOver()
     const message = "The server is shutting down"
     const why = this.type.holdSeats === undefined ? undefined : "Shutdown"
     if (gently || this.departing.size > 0) this.close(message, why)
@@ -320,7 +373,15 @@ export class LiveRoom implements TurnLockOwner {
     this.end("Crashed", message)
   }
 
-  /** Asked before anything is sent, since a process may be paused at any point of a turn. */
+  /** Takes a durable room out of this process, with no `onLeave`. Gives the links that have to find it again. */
+  withdraw(): Array<SeatLink> {
+    if (this.phase === "ended") return []
+    this.abandoned = true
+    const links = [...this.occupants].flatMap((occupant) => occupant.withdraw() ?? [])
+    this.stop([])
+    return links
+  }
+
   isAbandoned(): boolean {
     this.type.fence()
     return this.abandoned
@@ -328,6 +389,7 @@ export class LiveRoom implements TurnLockOwner {
 
   crash(cause: Cause.Cause<unknown>): void {
     Effect.runForkWith(this.context)(logFailure(`A room of type ${quoted(this.type.room.name)} crashed`)(cause))
+    if (this.hasEnded || this.keeping?.crashed(this.wasClientsDefect)) return
     this.end("Crashed", "The room crashed")
   }
 
@@ -336,14 +398,33 @@ export class LiveRoom implements TurnLockOwner {
     Effect.runForkWith(this.context)(system(Effect.logError(message)))
   }
 
+  private setUp(isRestored: boolean, makeStore: () => NonNullable<LiveRoom["store"]>): void {
+    const { type } = this
+    const setUp = Effect.suspend(() => {
+      const store = (this.store = makeStore())
+      store.onDirty = () => void (this.turns.isFree && this.phase !== "ended" && this.pacer.wakeSoon())
+      return expectEffect(type.setup(instanceOf(this, store.state, isRestored)), "The room's setup")
+    })
+    this.turns.startUnbroken(() =>
+      Effect.flatMap(Effect.orDie(setUp), (behavior) => {
+        type.mistakes.inBehavior(behavior)
+        this.behavior = behavior
+        return this.ownAlarms?.warnOfUndeclared() ?? Effect.void
+      })
+    )
+  }
+
   private hold(link: SeatLink, founder: boolean): Stay {
-    const occupant = new Occupant(this, link, founder)
+    return new Stay(this.add(new Occupant(this, link, founder)), link, this)
+  }
+
+  private add(occupant: Occupant): Occupant {
     this.occupants.add(occupant)
-    this.share.add(link.weight)
+    this.share.add(occupant.weight)
     if (occupant.spectator) this.watching++
     else this.type.timers.cancel(this.deadline)
     this.onChange()
-    return new Stay(occupant, link, this)
+    return occupant
   }
 
   private endAfter(millis: number): void {
@@ -354,23 +435,30 @@ export class LiveRoom implements TurnLockOwner {
 
   private end(reason: "Closed" | "Crashed", message: string, why?: LeaveReason): void {
     if (this.phase === "ended") return
+    const occupants = [...this.occupants]
+    this.stop(occupants)
+    for (const occupant of occupants) occupant.expel(reason, message, why)
+  }
+
+  private stop(departing: ReadonlyArray<Occupant>): void {
     this.phase = "ended"
     this.type.timers.cancel(this.deadline)
     this.pacer.stop()
+    this.ownAlarms?.stop()
     this.onChange()
-    const occupants = [...this.occupants]
-    const departures = occupants.map((occupant) => ({
+    const stored = this.keeping?.ended() ?? Effect.void
+    const departures = departing.map((occupant) => ({
       name: "onLeave",
       work: Effect.suspend(() => Effect.catchCause(occupant.depart(), logFailure("onLeave failed")))
     }))
     const close = Effect.suspend(() => Scope.close(this.scope, Exit.void))
     // An interruption would skip the finalizers that follow a slow one.
     const work = Effect.uninterruptible(Effect.catchCause(close, logFailure("A room's finalizer failed")))
-    this.turns.stop([...departures, { name: "the finalizers", work }]).addObserver(() => {
+    const stopped = this.turns.stop([...departures, { name: "the finalizers", work }])
+    Effect.runForkWith(this.context)(Effect.andThen(Fiber.await(stopped), stored)).addObserver(() => {
       this.share.close()
       processMemory.stand(-roomWeight)
       Deferred.doneUnsafe(this.ended, Effect.void)
     })
-    for (const occupant of occupants) occupant.expel(reason, message, why)
   }
 }

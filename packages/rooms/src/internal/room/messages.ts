@@ -13,7 +13,8 @@ export class RoomError extends Schema.TaggedError<RoomError>()("RoomError", {
     "TooManyRooms",
     "QueueFull",
     "NoMatch",
-    "Cancelled"
+    "Cancelled",
+    "Unreadable"
   ]),
   message: Schema.String
 }) {}
@@ -27,11 +28,17 @@ const explanations: Record<RoomError["reason"], string> = {
   TooManyRooms: "The server has no space for another room",
   QueueFull: "Too many are waiting for a match",
   NoMatch: "No match was found in time",
-  Cancelled: "The join was given up"
+  Cancelled: "The join was given up",
+  Unreadable: "The room is stored, but this server cannot restore it"
 }
 
 export const roomError = (reason: RoomError["reason"], message = explanations[reason]): RoomError =>
   new RoomError({ reason, message })
+
+/** Making a room fails with this reason for no other cause. */
+export const nameTaken = (): RoomError => roomError("Locked", "Another room has this name")
+
+export const isNameTaken = (refusal: RoomError | CallError): boolean => refusal.reason === "Locked"
 
 /** The same for a ticket that is wrong, spent or another user's, so that a guess learns nothing. */
 export const noSeat = (): RoomError => roomError("NotFound", "There is no seat to go back to")
@@ -64,6 +71,8 @@ export interface Seat<Settings = unknown> {
   readonly spectator?: true
   /** Where to rejoin so as to play on the room's own node, if this is another, and that one has an address. */
   readonly address?: string
+  /** Present if the room outlasts its server, so that the seat is worth coming back to after a shutdown. */
+  readonly durable?: true
 }
 
 export const displacement = {

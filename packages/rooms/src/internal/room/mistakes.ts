@@ -11,6 +11,7 @@ const layerOptions = [
   "state",
   "metadata",
   "holdSeats",
+  "durable",
   "spectators",
   "clientsCreate",
   "patchInterval",
@@ -22,6 +23,7 @@ const layerOptions = [
   "queue"
 ]
 const queueOptions = ["rating", "size", "window", "maxWaiting", "maxWait"]
+const durableOptions = ["checkpoint", "sleepAfter", "expireAfter", "migrations"]
 const makeOptions = [
   "state",
   "settings",
@@ -84,10 +86,11 @@ export class Mistakes {
     this.context = context
   }
 
-  inOptions(options: { readonly queue?: object | undefined }): void {
+  inOptions(options: { readonly queue?: object | undefined; readonly durable?: unknown }): void {
     this.ignored(madeWith.get(this.room) ?? [], makeOptions, "the options of Room.make")
     this.ignored(Object.keys(options), layerOptions, "the options of RoomServer.layer")
     this.ignored(Object.keys(options.queue ?? {}), queueOptions, "the options of its queue")
+    this.ignored(Object.keys(options.durable ?? {}), durableOptions, "its option durable")
   }
 
   /** Throws if the setup's result is no behaviour at all. */

@@ -36,6 +36,13 @@ export const isKey = (name: string): boolean => name.startsWith("key:")
 export const shownName = (name: string | undefined): { readonly key?: string; readonly code?: string } =>
   name === undefined ? {} : isKey(name) ? { key: name.slice(4) } : { code: name.slice(5) }
 
+/** A private room's id is its only key. */
+export const newRoomId = (isPrivate: boolean, node: string | undefined): string =>
+  randomHex(isPrivate ? 16 : 8) + (node === undefined ? "" : `-${node}`)
+
+/** The node that a room was made on, if that was in a cluster. */
+export const nodeOfRoom = (id: string): string | undefined => id.split("-", 2)[1]
+
 /** A ticket begins with its room's id, which says where the room is. */
 export const newTicket = (roomId: string): string => `${roomId}.${randomHex(16)}`
 

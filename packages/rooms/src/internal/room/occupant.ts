@@ -8,15 +8,16 @@ import { expectEffect } from "../../../../base/src/returned.ts"
 import type { Timer } from "../../../../base/src/timers.ts"
 import type { Entry } from "../../../../core/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
-import { Disconnected } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
 import type { StateView } from "../state/view.ts"
 import { noMemory } from "./allowance.ts"
 import type { LeaveReason, Member, RoomWork } from "./api.ts"
 import { hookResult } from "./expect.ts"
+import type { SavedSeat } from "./keeping.ts"
 import type { LiveRoom } from "./liveRoom.ts"
-import { displacement, noSeat, notInRoom, notSeated, paused, refuseCall, roomError } from "./messages.ts"
+import { displacement, noSeat, notSeated, paused, refuseCall, roomError } from "./messages.ts"
 import { newTicket, shownName } from "./names.ts"
+import { interrupted } from "./outlet.ts"
 import type { Entered, Release, SeatClaim, SeatLink } from "./seatLink.ts"
 import { Stay } from "./stay.ts"
 
@@ -30,12 +31,12 @@ const maxHeldOfUser = 4
 
 // The room has logged a defect, and an interruption is the room's end.
 const forCaller = <A>(room: LiveRoom, exit: Exit.Exit<A, unknown>): Exit.Exit<A, unknown> => {
-  if (room.isAbandoned()) return notSeated()
+  if (room.keeping !== undefined && Exit.hasDies(exit)) return refuseCall("internal")
+  if (room.isAbandoned()) return room.keeping === undefined ? notSeated() : interrupted()
   if (exit._tag === "Success") return exit
   return Cause.hasDies(exit.cause) ? refuseCall("internal") : Cause.hasFails(exit.cause) ? exit : notSeated()
 }
 
-/** What room code sends a member goes this way, so that an abandoned room is silent. */
 class MemberOutlet {
   private readonly room: LiveRoom
   private readonly member: Occupant
@@ -46,17 +47,14 @@ class MemberOutlet {
   }
 
   push(entry: Entry, value: unknown): Effect.Effect<void> {
-    return Effect.suspend(
-      () => (this.room.isAbandoned() ? undefined : this.member.link?.push(entry, value)) ?? Effect.void
-    )
+    return Effect.suspend(() => {
+      const { link } = this.member
+      return link === undefined ? Effect.void : this.room.outlet.push(value, (sent) => link.push(entry, sent))
+    })
   }
 
   ask(entry: Entry, value: unknown, options: CallOptions | undefined): Effect.Effect<unknown, unknown> {
-    return Effect.suspend(() =>
-      this.room.isAbandoned()
-        ? Effect.fail(new Disconnected({ reason: "Closed", message: "The room has ended" }))
-        : (this.member.link?.ask(entry, value, options) ?? Effect.fail(notInRoom()))
-    )
+    return Effect.suspend(() => this.room.outlet.ask(this.member, entry, value, options))
   }
 }
 
@@ -73,7 +71,9 @@ export class Occupant implements Member<Room.Any> {
   connected = true
   // Private at run time too, so that a member that is logged shows no ticket.
   readonly #room: LiveRoom
-  readonly #ticket: string | undefined
+  /** A restored seat has only its key, until it is rejoined. */
+  #ticket: string | undefined
+  #ticketKey: string | undefined
   #link: SeatLink | undefined
   /** What its join data takes of memory. */
   readonly weight: number
@@ -86,18 +86,23 @@ export class Occupant implements Member<Room.Any> {
   private hasJoined = false
   /** Ends a hook that hangs, or the wait for a rejoin. */
   private deadline: Timer | undefined = undefined
+  /** When the wait for a rejoin ends, in milliseconds since 1970. */
+  private heldUntil: number | undefined = undefined
   /** Who rejoined last. */
   private holder: string | undefined = undefined
   private reachable = true
   private presenceQueued = false
 
-  constructor(room: LiveRoom, link: SeatLink, founder: boolean) {
-    const { guest } = link
+  constructor(room: LiveRoom, from: SeatLink | SavedSeat, founder: boolean) {
+    const { guest } = from
     this.#room = room
-    this.#link = link
-    this.#ticket = room.type.holdSeats === undefined ? undefined : newTicket(room.id)
+    if ("ticketKey" in from) this.#ticketKey = from.ticketKey
+    else {
+      this.#link = from
+      if (room.type.holdSeats !== undefined) this.setTicket(newTicket(room.id))
+    }
     this.founder = founder
-    this.weight = link.weight
+    this.weight = this.#link?.weight ?? weigh(guest.join)
     this.id = guest.id
     this.userId = guest.userId
     this.principal = guest.principal
@@ -113,12 +118,45 @@ export class Occupant implements Member<Room.Any> {
     return this.#link
   }
 
+  get saved(): SavedSeat {
+    const { holder, connected, why: leaving, heldUntil } = this
+    return { guest: this, ticketKey: this.#ticketKey!, holder, connected, leaving, heldUntil }
+  }
+
   private get room(): LiveRoom {
     return this.#room
   }
 
   private get list(): Map<string, Occupant> {
     return this.spectator ? this.room.spectators : this.room.members
+  }
+
+  /** Makes it a member again, cut. What the room's code has yet to hear of it follows in a turn after the setup. */
+  restore({ holder, connected, leaving, heldUntil }: SavedSeat): () => void {
+    const { room } = this
+    this.phase = "joined"
+    this.hasJoined = true
+    this.connected = this.reachable = false
+    this.holder = holder
+    this.view = room.addView(undefined, this)
+    this.view.pause()
+    this.list.set(this.id, this)
+    room.type.tickets.add(this.#ticketKey!, this)
+    return () => {
+      if (leaving !== undefined) return void this.leave(leaving)
+      this.holdFor(heldUntil === undefined ? room.type.holdSeats! : heldUntil - room.type.wallTime(), "Disconnected")
+      if (connected && !this.spectator) room.turns.start(() => hookResult(room.behavior.onCut?.(this), "onCut"))
+    }
+  }
+
+  /** Its room leaves this process, and keeps its seat. Gives the link that has to find the room again. */
+  withdraw(): SeatLink | undefined {
+    const link = this.phase === "joined" && this.why === undefined ? this.#link : undefined
+    this.phase = "gone"
+    this.why ??= "Closed"
+    this.forgetTicket()
+    this.room.type.timers.cancel(this.deadline)
+    return link
   }
 
   enter(): Effect.Effect<Entered, unknown> {
@@ -129,34 +167,47 @@ export class Occupant implements Member<Room.Any> {
     const fiber = room.turns.start(() =>
       phase === "joined"
         ? this.welcomeBack(link)
-        : Effect.tapError(this.admitAndJoin(), () => Effect.sync(() => this.vacate()))
+        : Effect.tapError(room.forClient(this.admitAndJoin()), () => Effect.sync(() => this.vacate()))
     )
     const ticket = this.#ticket
     const entered = {
       memberId: this.id,
       ...(ticket && { ticket }),
       ...shownName(room.name),
-      ...(this.spectator && { spectator: true as const })
+      ...(this.spectator && { spectator: true as const }),
+      ...(room.keeping && { durable: true as const })
     }
-    return Effect.flatMap(Fiber.await(fiber), (exit) =>
-      !room.isAbandoned() && (Exit.isSuccess(exit) || (Cause.hasFails(exit.cause) && !Cause.hasDies(exit.cause)))
-        ? Effect.as(exit, entered)
-        : Effect.fail(roomError("Closed"))
-    )
+    const closed = () => Effect.fail(roomError("Closed"))
+    return Effect.flatMap(Fiber.await(fiber), (exit) => {
+      if (room.isAbandoned() || (Exit.isFailure(exit) && (!Cause.hasFails(exit.cause) || Cause.hasDies(exit.cause)))) {
+        return closed()
+      }
+      // Even between checkpoints, a ticket is not given out until it is stored.
+      return Effect.flatMapEager(room.keeping?.stored ?? Exit.succeed(true), (isStored) =>
+        isStored ? Effect.as(exit, entered) : closed()
+      )
+    })
   }
 
   /** Gives the place to another seat, if it may have it. Whoever has it now is told why it has lost it. */
-  reclaim(link: SeatLink, { holder, again }: SeatClaim): Room.RoomError | undefined {
+  reclaim(link: SeatLink, { ticket, holder, again, ifFree }: SeatClaim): Room.RoomError | undefined {
     const { room } = this
     const displaced = this.#link
     if (!room.isOpen || (this.userId !== undefined && this.userId !== link.guest.userId)) return noSeat()
     const isAnothers = this.holder !== undefined && this.holder !== holder && displaced !== undefined && this.reachable
-    if (again && isAnothers) return roomError("AlreadySeated", displacement.message)
-    this.holder = holder?.slice(0, maxHolderLength) ?? ""
+    if (ifFree ? displaced !== undefined : again && isAnothers) return roomError("AlreadySeated", displacement.message)
+    if (!ifFree) this.holder = holder?.slice(0, maxHolderLength) ?? ""
+    if (this.#ticket === undefined) {
+      this.forgetTicket()
+      this.setTicket(ticket ?? newTicket(room.id))
+      room.type.tickets.add(this.#ticketKey!, this)
+    }
+    this.heldUntil = undefined
+    this.changed()
     this.#link = link
     this.view.pause()
     room.type.timers.cancel(this.deadline)
-    displaced?.closed({ roomId: room.id, ...displacement })
+    room.outlet.closed(displaced, { roomId: room.id, ...displacement })
     link.placed(new Stay(this, link, room))
     return undefined
   }
@@ -164,14 +215,14 @@ export class Occupant implements Member<Room.Any> {
   /** Its seat has let go. */
   release(given: Release): Effect.Effect<void> {
     const { room } = this
-    const { holdSeats, timers } = room.type
+    const { holdSeats } = room.type
     const why = given === "Banned" || (given === "Shutdown" && holdSeats === undefined) ? "Disconnected" : given
     if (!holdSeats || given === "Left" || given === "Banned" || this.phase !== "joined" || this.why !== undefined)
       return this.leave(why)
     this.#link = undefined
     this.view.pause()
     this.presence(false)
-    this.deadline = timers.after(holdSeats, () => void this.leave(why))
+    this.holdFor(holdSeats, why)
     const held = room.type.tickets.ofUser(this.userId).filter((seat) => seat.link === undefined)
     if (held.length > maxHeldOfUser) held[0]!.leave("Disconnected")
     return Effect.void
@@ -181,7 +232,7 @@ export class Occupant implements Member<Room.Any> {
   moved(): void {
     if (this.phase !== "joined" || this.why !== undefined) return
     this.expelled = true
-    this.#link?.closed({ roomId: this.room.id, reason: "Closed", cause: "Moved", message: "Moved to another room" })
+    this.tellClosed({ reason: "Closed", cause: "Moved", message: "Moved to another room" })
     this.leave("Left")
   }
 
@@ -189,7 +240,7 @@ export class Occupant implements Member<Room.Any> {
     const { room } = this
     if (this.spectator && !room.type.spectatorRoutes.has(route))
       return refuseCall("unauthorized", "A spectator cannot call this")
-    if (room.turns.isPaused) return paused()
+    if (room.isPaused) return paused()
     const isRequest = room.type.room.server[route]!.kind === "request"
     // A session sends one command at a time, so commands are bounded by the capacity, and need not be lost.
     const full = room.waitingCalls >= room.type.mailboxSize && isRequest
@@ -203,19 +254,24 @@ export class Occupant implements Member<Room.Any> {
       if (waiting) room.countWaiting(-1)
       waiting = false
     }
-    const fiber = room.turns.start(() => {
+    let answer: Effect.Effect<unknown, unknown> | undefined
+    const handle = (): Effect.Effect<unknown, unknown, Scope.Scope> => {
       stopWaiting()
       if (this.phase !== "joined" || this.expelled) return notSeated()
       const result = room.behavior.handlers?.[route]?.(value, this) as Effect.Effect<unknown, unknown, Scope.Scope>
       if (!Effect.isEffect(result)) return expectEffect(result, `The room's handler ${JSON.stringify(route)}`)
-      return isRequest
-        ? Effect.onExitPrimitive(result, (exit) => void (Exit.hasDies(exit) || room.catchUp(this.view)))
-        : result
-    })
+      if (!isRequest) return result
+      return Effect.onExitPrimitive(result, (exit): undefined => {
+        if (Exit.hasDies(exit)) return
+        room.catchUp(this.view)
+        answer = room.outlet.answer(exit)
+      })
+    }
+    const fiber = room.turns.start(room.keeping === undefined ? handle : () => room.forClient(Effect.suspend(handle)))
     const exit = fiber.pollUnsafe()
     if (exit !== undefined) {
       stopWaiting()
-      return forCaller(room, exit)
+      return answer ?? forCaller(room, exit)
     }
     room.openCalls.add(this.id)
     room.share.add(weight)
@@ -226,7 +282,7 @@ export class Occupant implements Member<Room.Any> {
     })
     // A handler that has begun runs to its end, so that a caller who gives up cannot leave the state half changed.
     return Effect.onInterrupt(
-      Effect.flatMap(Fiber.await(fiber), (exit) => forCaller(room, exit)),
+      Effect.flatMap(Fiber.await(fiber), (exit) => answer ?? forCaller(room, exit)),
       () => Effect.sync(() => waiting && fiber.interruptUnsafe())
     )
   }
@@ -252,11 +308,14 @@ export class Occupant implements Member<Room.Any> {
     if (this.why !== undefined) return Effect.void
     this.why = why
     this.forgetTicket()
+    this.changed()
     if (this.phase === "reserved") this.vacate()
     // A join under way sees `why`, and leaves by itself.
     if (this.phase === "entering") this.vacateIfOverdue("the join of a guest who has gone")
     if (this.phase !== "joined") return Effect.void
-    return Effect.asVoid(Fiber.await(this.room.turns.start(() => this.depart())))
+    const departed = Fiber.await(this.room.turns.start(() => this.depart()))
+    const { keeping } = this.room
+    return Effect.andThen(departed, keeping?.isHolding() ? Effect.asVoid(keeping.stored) : Effect.void)
   }
 
   kick(message = "Kicked"): Effect.Effect<void> {
@@ -266,7 +325,7 @@ export class Occupant implements Member<Room.Any> {
   /** Takes the place away, and tells the client. */
   expel(reason: Room.Left["reason"], message: string, why: LeaveReason = reason): void {
     this.expelled = true
-    if (this.phase === "joined" && this.why === undefined) this.#link?.closed({ roomId: this.room.id, reason, message })
+    if (this.phase === "joined" && this.why === undefined) this.tellClosed({ reason, message })
     this.leave(why)
   }
 
@@ -298,12 +357,13 @@ export class Occupant implements Member<Room.Any> {
       yield* this.mayEnter()
       this.view = room.addView(link.form, this)
       this.list.set(this.id, this)
+      this.changed()
       const hook = this.spectator ? "onSpectatorJoin" : "onJoin"
       yield* hookResult(room.behavior[hook]?.(this, this.join), hook)
       this.phase = "joined"
       this.hasJoined = true
       if (this.why !== undefined) return yield* Effect.andThen(this.depart(), Effect.fail(roomError("Closed")))
-      if (this.#ticket !== undefined) room.type.tickets.add(this.#ticket, this)
+      if (this.#ticketKey !== undefined) room.type.tickets.add(this.#ticketKey, this)
       room.welcome()
       this.presence(this.reachable)
     })
@@ -325,12 +385,34 @@ export class Occupant implements Member<Room.Any> {
   private notePresence(): RoomWork {
     if (this.why !== undefined || this.connected === this.reachable) return Effect.void
     this.connected = this.reachable
+    this.changed()
     const hook = this.connected ? "onResume" : "onCut"
     return this.spectator ? Effect.void : hookResult(this.room.behavior[hook]?.(this), hook)
   }
 
   private forgetTicket(): void {
-    if (this.#ticket !== undefined) this.room.type.tickets.remove(this.#ticket, this)
+    if (this.#ticketKey !== undefined) this.room.type.tickets.remove(this.#ticketKey, this)
+  }
+
+  private setTicket(ticket: string): void {
+    this.#ticket = ticket
+    this.#ticketKey = this.room.type.ticketKey(ticket)
+  }
+
+  private holdFor(millis: number, why: LeaveReason): void {
+    const { timers, wallTime } = this.room.type
+    this.deadline = timers.after(millis, () => void this.leave(why))
+    this.heldUntil = wallTime() + millis
+    this.changed()
+  }
+
+  private tellClosed(why: Omit<Room.Left, "roomId">): void {
+    this.changed()
+    this.room.outlet.closed(this.#link, { roomId: this.room.id, ...why })
+  }
+
+  private changed(): void {
+    this.room.keeping?.changed("seats", this.id)
   }
 
   private mayEnter(): Effect.Effect<void, Room.RoomError> {
@@ -369,5 +451,6 @@ export class Occupant implements Member<Room.Any> {
   // After an overdue join, the id may be that of the session's next place.
   private unlist(): void {
     if (this.list.get(this.id) === this) this.list.delete(this.id)
+    this.changed()
   }
 }

@@ -23,8 +23,24 @@ export interface QueueOptions<R extends Room.Any, Services = never> {
   readonly maxWait?: Duration.Input | undefined
 }
 
+/** How the rooms of a durable type are stored. */
+export interface Durability {
+  /** Stores changes at this interval, and sends them without waiting. By default nothing is sent until it is stored. */
+  readonly checkpoint?: Duration.Input | undefined
+  /** How long a room with nobody connected stays in memory. 1 minute by default. */
+  readonly sleepAfter?: Duration.Input | undefined
+  /** How long a stored room is kept when nothing wakes it. 30 days by default. */
+  readonly expireAfter?: Duration.Input | undefined
+  /** By an earlier `version` of the room: turns a saved state of that version, as JSON, into one of the next. */
+  readonly migrations?: Readonly<Record<number, (state: never) => unknown>> | undefined
+}
+
+export type MaybeDurable = boolean | Durability | undefined
+
 /** The options of a type of room. `state` and `metadata` make a new room's, and are needed unless `{}` will do. */
-export type Options<R extends Room.Any, Services = never> = {
+export type Options<R extends Room.Any, Services = never, Durable extends MaybeDurable = undefined> = {
+  /** Keeps the rooms in a `RoomStore`, so that they outlast their process. Seats are then held for a minute by default. */
+  readonly durable?: Durable
   /** How long a seat is held after its session ends, for a rejoin by ticket or by user. Seats are not held by default. */
   readonly holdSeats?: Duration.Input | undefined
   /** Lets up to `max` watch each room. They may call only `routes`. Nobody may watch by default. */

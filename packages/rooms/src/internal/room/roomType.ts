@@ -1,4 +1,5 @@
-import type * as Context from "effect/Context"
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
@@ -10,7 +11,7 @@ import type * as Room from "../../Room.ts"
 import { Allowance } from "./allowance.ts"
 import type { Behavior, Instance, Member } from "./api.ts"
 import { Mistakes } from "./mistakes.ts"
-import type { Options, QueueOptions } from "./options.ts"
+import type { Durability, MaybeDurable, Options, QueueOptions } from "./options.ts"
 import type { SeatClaim, SeatLink } from "./seatLink.ts"
 import { framer } from "./stateMessages.ts"
 import { Tickets } from "./tickets.ts"
@@ -41,22 +42,35 @@ const queueRules = (options: Partial<QueueOptions<Room.Any>> = {}) => ({
   maxWait: millisOf("maxWait", options.maxWait ?? "5 minutes")
 })
 
+const durableRules = (options: Durability) => ({
+  checkpoint: options.checkpoint === undefined ? undefined : millisOf("checkpoint", options.checkpoint, 1),
+  sleepAfter: millisOf("sleepAfter", options.sleepAfter ?? "1 minute"),
+  expireAfter: millisOf("expireAfter", options.expireAfter ?? "30 days", 1),
+  migrations: (options.migrations ?? {}) as Readonly<Record<number, (state: unknown) => unknown>>
+})
+
 /** What all rooms of one type share on a node. Throws a RangeError for an option that makes no sense. */
 export const makeRoomType = (
   room: Room.Any,
-  options: Options<Room.Any>,
+  options: Options<Room.Any, never, MaybeDurable>,
   setup: RoomSetup,
   context: Context.Context<never>,
   hub: HubState,
-  fence: () => void
+  fence: () => void,
+  /** What a store keeps in place of a ticket. Undefined if the rooms are not stored. */
+  digest: ((ticket: string) => string) | undefined
 ) => {
   const entries = tableOf(room.contract.client)
   const onWire = ({ name }: Entry) => entries.get(`${room.name}.${name}`)!
+  const { durable, holdSeats = durable ? "1 minute" : undefined } = options
+  const rules = durable ? durableRules(durable === true ? {} : durable) : undefined
   return {
     room,
     setup,
     context,
     timers: new Timers(context),
+    /** In milliseconds since 1970. */
+    wallTime: () => Context.get(context, Clock.Clock).currentTimeMillisUnsafe(),
     allowance: new Allowance(hub),
     mistakes: new Mistakes(room, context),
     /** In a cluster, abandons every room, at once, if this node no longer has the right to run them. */
@@ -64,7 +78,10 @@ export const makeRoomType = (
     initialState: options.state ?? (() => ({})),
     initialMetadata: options.metadata ?? (() => ({})),
     metadata: room.metadata && new DataCodec(room.metadata),
-    holdSeats: options.holdSeats === undefined ? undefined : millisOf("holdSeats", options.holdSeats),
+    holdSeats: holdSeats === undefined ? undefined : millisOf("holdSeats", holdSeats, durable ? 1 : 0),
+    durable: digest && rules,
+    /** What `tickets` knows a ticket by. */
+    ticketKey: digest ?? ((ticket: string) => ticket),
     tickets: new Tickets<Reclaimable>(),
     maxSpectators: options.spectators && atLeast(0, "The spectators' max", options.spectators.max),
     spectatorRoutes: new Set<string>(options.spectators?.routes),

@@ -21,12 +21,14 @@ export interface SeatLink {
   ask(entry: Entry, value: unknown, options: CallOptions | undefined): Effect.Effect<unknown, unknown>
   state(bytes: Uint8Array): void
   closed(why: Room.Left): void
+  /** A durable room has left its process. The place is still held, wherever the room goes on. */
+  detached(): void
   /** Seats the session in a room of another type too. `join` is encoded, as JSON values. */
   invite(type: string, roomId: string, join: unknown): Effect.Effect<void, unknown>
 }
 
 /** What a room says of a seat once it is entered. */
-export type Entered = Pick<Room.Seat, "memberId" | "ticket" | "key" | "code" | "spectator" | "address">
+export type Entered = Pick<Room.Seat, "memberId" | "ticket" | "key" | "code" | "spectator" | "address" | "durable">
 
 /** Why a seat lets go. After `Disconnected` and `Shutdown` the room may hold the place, and after `Banned` it may not. */
 export type Release = "Left" | "Disconnected" | "Shutdown" | "Banned"
@@ -38,6 +40,10 @@ export interface SeatClaim {
   readonly holder?: string | undefined
   /** Nobody asked for this rejoin, so it must not take the place from a connection of another holder's. */
   readonly again?: boolean | undefined
+  /** The session's own node asks, since its room has moved. It must not take the place from anyone. */
+  readonly ifFree?: boolean | undefined
+  /** Where the store says that the room is. */
+  readonly stored?: { readonly room: string; readonly node: string } | undefined
 }
 
 /** From the seat to the room. Each method sends at once, in order; the Effect it returns only awaits the outcome. */

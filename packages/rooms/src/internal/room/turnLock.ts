@@ -45,8 +45,8 @@ export class TurnLock {
     return this.holder === undefined && this.pauses === 0
   }
 
-  get isPaused(): boolean {
-    return this.pauses > 0
+  get isInTurn(): boolean {
+    return this.holder !== undefined
   }
 
   /** Gives no more turns until the function that it returns is called. The turn under way goes on. */
@@ -193,7 +193,7 @@ export class TurnLock {
   }
 
   private watchForStall(): void {
-    if (this.stall !== undefined || this.waiting.size === 0 || this.stopped || this.isPaused) return
+    if (this.stall !== undefined || this.waiting.size === 0 || this.stopped || this.pauses > 0) return
     const { timers, turnTimeout } = this.type
     this.stall = timers.after(turnTimeout, () =>
       this.owner.crash(Cause.die(new Error(`One turn kept the room waiting for ${turnTimeout} ms`)))

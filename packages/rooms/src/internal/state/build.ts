@@ -4,7 +4,7 @@ import { Packed } from "./leaf.ts"
 import { List, type ListRun } from "./list.ts"
 import type { Copy } from "./moves.ts"
 import { Node, type SlotValue } from "./node.ts"
-import { isObject, type SlotKey, own } from "./plain.ts"
+import { isObject, type SlotKey, own, refusal } from "./plain.ts"
 import { isAlike, isLeaf, type StateShape } from "./shape.ts"
 import type { Tree } from "./tree.ts"
 
@@ -68,9 +68,6 @@ export const buildItems = (
   }
   return items
 }
-
-export const refusal = (name: SlotKey, error: unknown): TypeError =>
-  new TypeError(`${JSON.stringify(name)}: ${error instanceof Error ? error.message : String(error)}`)
 
 const sizeOf = (node: Node): number => node.entries?.size ?? node.items!.length
 

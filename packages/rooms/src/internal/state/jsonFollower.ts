@@ -2,25 +2,36 @@
 import { decodeText } from "../../../../base/src/bytes.ts"
 import type { Follower } from "./format.ts"
 import { List } from "./list.ts"
-import { isObject, own, type Plain, put, shallowCopy } from "./plain.ts"
+import { isObject, own, type Plain, put, refusal, shallowCopy } from "./plain.ts"
 import { type ContainerShape, isLeaf, mayBeAbsent, type StateShape } from "./shape.ts"
 import { shareEqualParts } from "./sharing.ts"
 
 const bad = (expected: string): never => {
-  throw new SyntaxError(`Expected ${expected} in the state message`)
+  throw new SyntaxError(`Expected ${expected}`)
 }
 
-const decode = (shape: StateShape, json: unknown): unknown => {
+const decodeAt = (name: string | number, shape: StateShape, json: unknown): unknown => {
+  try {
+    return decode(shape, json)
+  } catch (error) {
+    throw refusal(name, error)
+  }
+}
+
+/** Throws on what does not fit, and says where. */
+export const decode = (shape: StateShape, json: unknown): unknown => {
   if (isLeaf(shape)) return shape.fromJson(json)
   if (shape.kind === "array")
-    return Array.isArray(json) ? json.map((item) => decode(shape.item, item)) : bad("an array")
+    return Array.isArray(json) ? json.map((item, i) => decodeAt(i, shape.item, item)) : bad("an array")
   if (!isObject(json) || Array.isArray(json)) return bad("an object")
   const object: Plain = {}
-  if (shape.kind === "record") for (const key of Object.keys(json)) put(object, key, decode(shape.item, json[key]))
+  if (shape.kind === "record")
+    for (const key of Object.keys(json)) put(object, key, decodeAt(key, shape.item, json[key]))
   else {
     for (const field of shape.fields) {
-      if (Object.hasOwn(json, field.name)) put(object, field.name, decode(field.shape, json[field.name]))
-      else if (!mayBeAbsent(field)) bad(`the field ${field.name}`)
+      const { name } = field
+      if (Object.hasOwn(json, name)) put(object, name, decodeAt(name, field.shape, json[name]))
+      else if (!mayBeAbsent(field)) bad(`the field ${name}`)
     }
   }
   return object

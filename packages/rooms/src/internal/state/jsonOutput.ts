@@ -1,16 +1,13 @@
 // The JSON form: a snapshot, then RFC 6902 operations.
 import { encodeText } from "../../../../base/src/bytes.ts"
 import type { Gate } from "./gate.ts"
-import { Packed } from "./leaf.ts"
+import { leafText } from "./leaf.ts"
 import { Node, type SlotValue } from "./node.ts"
 import type { SlotKey } from "./plain.ts"
 import { type Mail, StateOutput, type StateView } from "./view.ts"
 
 const textOf = (value: SlotValue, view: StateView | undefined): string => {
-  if (value instanceof Packed) return value.text
-  // As Schema's JSON codec spells NaN and the infinities.
-  if (typeof value === "number" && !Number.isFinite(value)) return `"${value}"`
-  if (!(value instanceof Node)) return JSON.stringify(value)
+  if (!(value instanceof Node)) return leafText(value)
   const members: Array<string> = []
   const add = (item: SlotValue, slot: SlotKey) =>
     members.push(`${JSON.stringify(value.nameAt(slot))}:${textOf(item, view)}`)

@@ -21,6 +21,12 @@ export class Packed {
 
 export type LeafValue = number | string | boolean | Packed
 
+export const leafText = (value: LeafValue): string => {
+  if (value instanceof Packed) return value.text
+  // As Schema's JSON codec spells NaN and the infinities.
+  return typeof value === "number" && !Number.isFinite(value) ? `"${value}"` : JSON.stringify(value)
+}
+
 export interface Leaf {
   readonly kind: LeafKind
   readonly hasHidden: false

@@ -21,3 +21,7 @@ export const plainCopy = (value: unknown): unknown => {
   if (prototype !== Object.prototype && prototype !== null) return value
   return Object.fromEntries(Object.entries(value as Plain).map(([key, part]) => [key, plainCopy(part)]))
 }
+
+/** Says in which slot a value was refused. */
+export const refusal = (name: SlotKey, error: unknown): TypeError =>
+  new TypeError(`${JSON.stringify(name)}: ${error instanceof Error ? error.message : String(error)}`)

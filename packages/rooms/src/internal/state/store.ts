@@ -6,7 +6,8 @@ import { BinaryOutput } from "./binaryOutput.ts"
 import { type Form, nextSeq } from "./format.ts"
 import { type Gate, isVisible } from "./gate.ts"
 import { JsonOutput } from "./jsonOutput.ts"
-import type { Node } from "./node.ts"
+import { type Grant, Journal } from "./journal.ts"
+import { Node, type SlotValue } from "./node.ts"
 import { exposedOf } from "./proxies.ts"
 import { rootShape } from "./shape.ts"
 import { Tree } from "./tree.ts"
@@ -26,7 +27,10 @@ const merge = (patches: ReadonlyArray<Uint8Array>, isJson: boolean): Uint8Array 
 
 export class StateStore<S extends Schema.Top> {
   readonly state: State.Draft<S>
+  /** Is called when a flush becomes due. It runs inside the change, so it must not flush or touch the state. */
+  onDirty: () => void
   private readonly tree: Tree
+  private journal: Journal | undefined = undefined
   private readonly outputs: Record<Form, StateOutput> = { binary: new BinaryOutput(), json: new JsonOutput() }
   /** Counts the flushes that all views had a part in. Snapshots start from it, so that views can share messages. */
   private seq = 0
@@ -36,17 +40,38 @@ export class StateStore<S extends Schema.Top> {
   /** The snapshots since the last change, by their form, number and hidden slots. */
   private readonly snapshots = new Map<string, WeakRef<Uint8Array>>()
 
-  /**
-   * Throws a TypeError if the Schema cannot be synced, or `initial` does not fit it. `onDirty` is called when a flush
-   * becomes due. It runs inside the change, so it must not flush or touch the state.
-   */
+  /** Throws a TypeError if the Schema cannot be synced, or `initial` does not fit it. */
   constructor(schema: S, initial: State.Draft<S> | S["Type"], onDirty = () => {}) {
-    this.tree = new Tree(rootShape(schema), initial, onDirty)
+    this.onDirty = onDirty
+    this.tree = new Tree(rootShape(schema), initial, () => this.onDirty())
     this.state = exposedOf(this.tree.root) as State.Draft<S>
   }
 
   get isDirty(): boolean {
     return this.tree.isDirty || this.holding.size > 0
+  }
+
+  /** Whether its journal lacks something, or has something to be taken. */
+  get isUnsaved(): boolean {
+    return this.tree.isDirty || this.journal?.hasChanges === true
+  }
+
+  /** Its journal, up to date. The first use must be to take the whole. Patches are put off, as by `catchUp`. */
+  journaled(): Journal {
+    if (this.tree.isDirty) this.flush(true)
+    return (this.journal ??= new Journal(this.tree.root))
+  }
+
+  /** Shows a saved view what it saw. A path that no longer leads to a hidden slot is passed over. */
+  regrant({ path, viewers }: Grant, viewOf: (label: string) => StateView | undefined): void {
+    const step = (at: SlotValue | undefined, name: Grant["path"][number]) => {
+      const slot = at instanceof Node ? at.slotOf(name) : undefined
+      return slot === undefined ? undefined : (at as Node).get(slot)
+    }
+    const node = path.slice(0, -1).reduce(step, this.tree.root)
+    const slot = node instanceof Node ? node.slotOf(path.at(-1)!) : undefined
+    if (!(node instanceof Node) || slot === undefined || !node.isHidden(slot)) return
+    for (const label of viewers) viewOf(label)?.grant(node.gateAt(slot))
   }
 
   /** `send` may keep the bytes but not change them: other views may be given the same array. */
@@ -71,6 +96,7 @@ export class StateStore<S extends Schema.Top> {
     const { tree } = this
     if (!this.isDirty) return
     const { nodes, gates, joining } = tree.takeChanges()
+    this.journal?.note(nodes, gates)
     if (nodes.length + gates.length > 0 && this.snapshots.size > 0) this.snapshots.clear()
     const { binary, json } = this.outputs
     // What is hidden goes first, so that its last changes are not sent.

@@ -52,6 +52,8 @@ export class StateView implements State.View {
   readonly pieces: Array<number> = []
   /** Patches that were put off. They have one number, and leave as one message. */
   held: Array<Uint8Array> | undefined = undefined
+  /** Whose it is, in a save. */
+  label = ""
   seq = -1
   isFollowing = false
   isClosed = false
