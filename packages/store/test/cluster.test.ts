@@ -69,6 +69,14 @@ describeMemory("a durable room in a cluster", (test) => {
     for (const node of [b, c]) expect((yield* node.sit("rejoin", undefined, "ada")).memberId).toBe(memberId)
   })
 
+  test("is woken on another node for a client of one that drains", function* (cluster) {
+    const [a, b, c] = yield* startThree(cluster, { durable: { sleepAfter: 0 } })
+    const id = yield* a.open({})
+    yield* Effect.andThen(cluster.pass(1000), outcome(cluster, a.node.drain))
+    yield* a.sit("joinById", { id })
+    expect([a.rooms.length, b.rooms.length + c.rooms.length]).toEqual([1, 1])
+  })
+
   test("with a key runs on through an outage of any length, and its members come back", function* (cluster) {
     const [a, b] = yield* startThree(cluster, { holdSeats: "10 minutes" })
     const near = yield* a.sit("joinByKey", { key: "k" })

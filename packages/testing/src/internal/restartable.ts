@@ -60,10 +60,10 @@ export const makeRestartable = Effect.fnUntraced(function* <A, E, R>(
     if (process === undefined) return Effect.void
     current = undefined
     const vaults = process.vaults?.open.all ?? []
-    // In this order, whatever one step sets off can neither store nor send.
+    // In this order, whatever one step sets off can neither store nor send, and no durable room hears of it.
     for (const { storage } of vaults) if (storage instanceof MemoryStorage) storage.end()
-    network.crash()
     for (const vault of vaults) vault.halt()
+    network.crash()
     // Its fibers must end, but a kill waits for nothing: a shutdown may need the Clock.
     return Effect.andThen(Effect.forkDetach(close(process), { startImmediately: true }), network.settle)
   })

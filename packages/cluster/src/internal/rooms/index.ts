@@ -13,7 +13,7 @@ export const rooms: Feature = Effect.fnUntraced(function* (node) {
   const types = hub.part(RoomTypes)
   let drainingSince: number | undefined
   // With no node to take them, durable rooms go on here until the shutdown.
-  const handOver = (local: LocalRooms) => (home.hasSuccessor(local) ? local.handOver() : Effect.void)
+  const handOver = (local: LocalRooms) => (home.successorOf(local) ? local.handOver() : Effect.void)
   const drain = Effect.suspend(() => {
     const since = (drainingSince ??= node.timers.now())
     home.startDraining()

@@ -101,9 +101,10 @@ export class RoomNode implements RoomCluster, Home {
   readonly codecOf = (type: string): RoomCodec | undefined =>
     [...this.directories.values()].find(({ codec }) => codec.type.room.name === type)?.codec
 
-  hasSuccessor(local: LocalRooms): boolean {
+  successorOf(local: LocalRooms): string | undefined {
     const directory = this.directories.get(local)
-    return directory !== undefined && this.hosts(directory.codec.name).some(({ isOlder }) => !isOlder)
+    const able = directory === undefined ? [] : this.hosts(directory.codec.name).filter(({ isOlder }) => !isOlder)
+    return able[Math.floor(Math.random() * able.length)]?.id
   }
 
   directoryOf(local: LocalRooms): ClusterDirectory | undefined {

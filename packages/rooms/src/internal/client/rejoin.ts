@@ -7,6 +7,9 @@ import type { Desk } from "./desk.ts"
 import { type Ask, enter, type Own, routeIsTaken } from "./join.ts"
 import { isLocked } from "./tabLock.ts"
 
+// The server waits a while for a durable room that is between owners, and a lease lasts longer than one such wait.
+const waitsForOwner = 2
+
 const isRefusal = (error: unknown, ...reasons: Array<RoomError["reason"]>) =>
   error instanceof RoomError && reasons.includes(error.reason)
 
@@ -31,7 +34,8 @@ export const rejoin = <A, R>(
       if (ticket === undefined)
         return Effect.mapError(request({ holder }), (error) => (isUnavailable(error) ? noSeat() : error))
       // With no ticket at all, the server would give the other tab's seat as the user's. An empty one fits no seat.
-      return Effect.catch(request({ ticket: isAnotherTabs ? "" : ticket, holder }), (error) => {
+      const claim = request({ ticket: isAnotherTabs ? "" : ticket, holder })
+      return Effect.catch(Effect.retry(claim, { times: waitsForOwner, while: isUnavailable }), (error) => {
         // The session has a seat of its own, which is not the ticket's.
         if (isRefusal(error, "AlreadySeated")) return request({ holder })
         if (isAnotherTabs || !isRefusal(error, "NotFound")) return Effect.fail(error)

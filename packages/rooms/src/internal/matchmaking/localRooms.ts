@@ -35,6 +35,8 @@ export interface RoomCluster {
   /** A type of room was added or removed. */
   typesChanged(served: ReadonlySet<LocalRooms>): void
   directoryOf(local: LocalRooms): Directory | undefined
+  /** The id of another node that could run this type's durable rooms. */
+  successorOf(local: LocalRooms): string | undefined
 }
 
 /** The types of room that a node serves. A cluster finds them here, whichever of the two starts first. */
@@ -85,6 +87,11 @@ export class LocalRooms {
 
   get directory(): Directory {
     return this.storedDirectory ?? this.runningDirectory
+  }
+
+  /** Another node to wake a stored room, if this one cannot. */
+  get standIn(): string | undefined {
+    return this.keeper?.isDraining || !this.hasSpace ? this.types.cluster.current?.successorOf(this) : undefined
   }
 
   private get runningDirectory(): Directory {

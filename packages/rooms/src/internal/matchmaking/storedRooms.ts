@@ -38,11 +38,12 @@ export const withStoredRooms = (local: LocalRooms, keeper: Keeper, running: () =
       if (stored.format > saveFormat || stored.version > version) {
         return yield* unavailable("The room was saved by a later version of this server")
       }
-      if (stored.owner === undefined || stored.owner === keeper.vault.owner) {
+      const node = stored.owner === undefined ? local.standIn : nodeOfOwner(stored.owner)
+      if (node === undefined || stored.owner === keeper.vault.owner) {
         yield* keeper.wake(id)
         if (local.rooms.get(id)?.isOpen) return yield* here
       } else {
-        const outcome = yield* Effect.result(there(nodeOfOwner(stored.owner)))
+        const outcome = yield* Effect.result(there(node))
         if (outcome._tag === "Success") return
         if (!isMiss(outcome.failure)) return yield* outcome.failure
       }
