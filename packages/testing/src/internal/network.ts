@@ -57,11 +57,11 @@ export class Network implements Transport {
       () => Effect.sync(() => void (this.acceptor === acceptor && (this.acceptor = undefined)))
     ).pipe(
       // One commit may lead to the next with no message between them, and `settle` waits for them all.
-      Effect.tap(() =>
-        hostOf(acceptor)
-          .hub.part(Vaults)
-          .onCommit.extend(() => this.activity++)
-      )
+      Effect.tap(() => {
+        // A test's own acceptor has no host.
+        const vaults = "host" in acceptor ? hostOf(acceptor).hub.part(Vaults) : undefined
+        return vaults?.onCommit.extend(() => this.activity++) ?? Effect.void
+      })
     )
 
   /** The server is gone: nothing listens, and every connection is reset. */
