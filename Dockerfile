@@ -5,7 +5,10 @@ COPY package.json package-lock.json ./
 # The service runs from source on the image's Node, so nothing needs building.
 RUN npm ci --ignore-scripts
 COPY packages packages
+# Mount a volume here, or durable rooms end with the container.
+RUN install -d -o node -g node -m 700 /data
 USER node
+ENV ROOM_STORE=sqlite:/data/rooms.db
 ENV SERVICE_HOST=0.0.0.0 SERVICE_PORT=3000 OPS_HOST=0.0.0.0 OPS_PORT=9000 LOG_FORMAT=json
 EXPOSE 3000 9000
 HEALTHCHECK --interval=5s --start-period=15s \

@@ -1,4 +1,4 @@
-# Two nodes of the reference service and their broker: `docker compose up --build`.
+# Two nodes of the reference service, their broker and their room store: `docker compose up --build`.
 # This file has not been run: no test starts it.
 x-node: &node
   build: .
@@ -9,6 +9,8 @@ x-node: &node
   environment:
     NATS_URL: nats://nats:4222
     WORKERS: 2
+  # The image keeps its SQLite file here. Nodes on several machines need PostgreSQL in ROOM_STORE instead.
+  volumes: ["rooms:/data"]
 
 services:
   # It asks for no credentials, so its port stays inside this file's network.
@@ -22,3 +24,6 @@ services:
   two:
     <<: *node
     ports: ["127.0.0.1:3002:3000"]
+
+volumes:
+  rooms:

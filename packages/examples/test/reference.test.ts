@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber, Layer, References, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { Pulse } from "fiberwire"
-import { TestNetwork, TestServer } from "fiberwire/testing"
+import { TestNetwork, TestRoomStore, TestServer } from "fiberwire/testing"
 import { block, command, connect, join, listen, request, response, take } from "../../project/support/peer.ts"
 import { Reference } from "../src/reference/contract.ts"
 import { ReferenceLive } from "../src/reference/handlers.ts"
@@ -22,6 +22,7 @@ const pass = (duration) => Effect.andThen(TestNetwork.settle, TestClock.adjust(d
 describe.each([{ plain: true }, { plain: false }])("the routes, plain client: $plain", ({ plain }) => {
   const server = TestServer.layer(Reference).pipe(
     Layer.provide(ReferenceLive),
+    Layer.provide(TestRoomStore.layer),
     Layer.provide([Pulse.layer({ limit: 100 }), Layer.succeed(References.MinimumLogLevel, "None")])
   )
   const test = (name, body) => it.effect(name, () => Effect.provide(Effect.gen(body), server))

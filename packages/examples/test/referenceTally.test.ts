@@ -2,9 +2,10 @@ import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { join, request } from "../../project/support/peer.ts"
 import { spawnExample } from "../../project/support/exampleProcess.ts"
+import { tempStore } from "../../project/support/roomStore.ts"
 
-const start = Effect.fnUntraced(function* (SERVICE_TRANSPORT = "tcp") {
-  const env = { SERVICE_PORT: "0", SERVICE_TRANSPORT, PULSE_INTERVAL: "3600000", LOG_LEVEL: "debug" }
+const start = Effect.fnUntraced(function* (SERVICE_TRANSPORT = "tcp", more = {}) {
+  const env = { SERVICE_PORT: "0", SERVICE_TRANSPORT, PULSE_INTERVAL: "3600000", LOG_LEVEL: "debug", ...more }
   const service = yield* spawnExample("reference/main.ts", env)
   return { ...service, url: (yield* service.printed(/Listening on (\S+)\s/))[1] }
 })
@@ -54,6 +55,31 @@ it.live.each(["tcp", "websocket"])("a plain client gets its seat back by ticket,
 
     service.child.kill("SIGTERM")
     expect((yield* service.exit).output).not.toContain(seat.ticket.split(".")[1])
+  })
+)
+
+it.live("a plain client gets its seat and its total back after kill -9 and a restart", () =>
+  Effect.gen(function* () {
+    // The lease outlasts the test, so the new process must see that the old one is gone.
+    const env = { ROOM_STORE: tempStore(), ROOM_STORE_LEASE: "600000" }
+    const service = yield* start("tcp", env)
+    const first = yield* plainClient(service.url)
+    const { value: seat } = yield* first.call("tally.joinOrCreate", {})
+    expect(seat.durable).toBe(true)
+    expect((yield* first.call("tally.add", 5)).value).toBe(5)
+    service.child.kill("SIGKILL")
+    yield* service.exit
+
+    const { url } = yield* start("tcp", env)
+    const listening = performance.now()
+    const second = yield* plainClient(url)
+    expect(yield* second.call("tally.rejoin", { ticket: seat.ticket })).toEqual({
+      value: seat,
+      error: "",
+      pushes: [["tally", { seq: expect.any(Number), snapshot: { total: 5 } }]]
+    })
+    console.log(`From listening to the rejoin's answer: ${Math.round(performance.now() - listening)} ms`)
+    expect((yield* second.call("tally.add", 2)).value).toBe(7)
   })
 )
 

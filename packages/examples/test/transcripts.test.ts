@@ -5,7 +5,7 @@ import { TestClock } from "effect/testing"
 import { Protocol, Server, Validator } from "fiberwire"
 import { Client, PromiseClient } from "fiberwire/client"
 import { NodeTransport } from "fiberwire/node"
-import { TestNetwork, TestServer } from "fiberwire/testing"
+import { TestNetwork, TestRoomStore, TestServer } from "fiberwire/testing"
 import { block, connect, listen, makePeer } from "../../project/support/peer.ts"
 import { Reference } from "../src/reference/contract.ts"
 import { ReferenceLive } from "../src/reference/handlers.ts"
@@ -15,6 +15,7 @@ const [requests, push, asks, idle, silent, refused, stops] = recording.transcrip
 const bytes = (text) => new TextEncoder().encode(text)
 const recorded = (step) => Buffer.from(step.hex, "hex")
 const shown = (received) => (received === "closed" ? received : Buffer.from(received).toString("latin1"))
+const Handlers = Layer.provide(ReferenceLive, TestRoomStore.layer)
 const quiet = Layer.succeed(References.MinimumLogLevel, "None")
 
 describe("our server", () => {
@@ -25,7 +26,7 @@ describe("our server", () => {
       it.effect(`${scheme}: ${transcript.name}`, () =>
         Effect.gen(function* () {
           const scope = yield* Scope.fork(yield* Effect.scope)
-          const server = Layer.provide(Server.layer(Reference), [ReferenceLive, listener])
+          const server = Layer.provide(Server.layer(Reference), [Handlers, listener])
           const { urls } = yield* Effect.provide(Server.Server, yield* Layer.buildWithScope(server, scope))
           const peer = yield* connect(urls[0])
           for (const step of transcript.steps) {
@@ -43,7 +44,7 @@ describe("our server", () => {
     }
   }
 
-  const inMemory = TestServer.layer(Reference).pipe(Layer.provide(ReferenceLive), Layer.provide(quiet))
+  const inMemory = TestServer.layer(Reference).pipe(Layer.provide(Handlers), Layer.provide(quiet))
   const replay = Effect.fnUntraced(function* (peer, steps) {
     for (const step of steps) {
       if (step.from === "client") yield* peer.send(recorded(step))
