@@ -7,13 +7,14 @@ import { RoomClient } from "fiberwire/rooms"
 import { Arena } from "../../examples/src/arena/contract.ts"
 import { Chat } from "../../examples/src/chat/contract.ts"
 import { startSource } from "../../project/support/programs.ts"
+import { tempStore } from "../../project/support/roomStore.ts"
 import { collect, lease, until, untilSeen } from "./faultsSupport.ts"
 import { natsServer, startNats } from "../../project/support/natsServer.ts"
 
 const Examples = Contract.merge("examples", Chat, Arena.contract)
 
-const startWithClient = Effect.fnUntraced(function* (natsUrl) {
-  const env = { PORT: "0", TCP_PORT: "0", NATS_URL: natsUrl, NATS_LEASE: String(2 * lease) }
+const startWithClient = Effect.fnUntraced(function* (natsUrl, ROOM_STORE) {
+  const env = { PORT: "0", TCP_PORT: "0", NATS_URL: natsUrl, NATS_LEASE: String(2 * lease), ROOM_STORE }
   const program = startSource("packages/examples/src/main.ts", [], env)
   const [url] = yield* Effect.promise(() => program.printed(/tcp:\/\/[\d.:]+/))
   const client = yield* Client.make(Examples, { url, dialer: NodeTransport.dialer(), reconnect: false })
@@ -24,7 +25,8 @@ describe.skipIf(natsServer === undefined)("npm start on NATS", { timeout: 90_000
   it.live("has one chat and one arena on two nodes, and shows in both that a killed node's people have gone", () =>
     Effect.gen(function* () {
       const { url } = yield* Effect.promise(() => startNats())
-      const [a, b] = yield* Effect.all([startWithClient(url), startWithClient(url)], { concurrency: 2 })
+      const store = tempStore()
+      const [a, b] = yield* Effect.all([startWithClient(url, store), startWithClient(url, store)], { concurrency: 2 })
       const lines = yield* collect(a.client.on.line)
       const members = yield* collect(a.client.on.members)
       const listed = (names) => until(Effect.sync(() => String(members.at(-1)?.toSorted()) === names))

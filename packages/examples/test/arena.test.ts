@@ -2,7 +2,7 @@ import { expect, it } from "@effect/vitest"
 import { Effect, Layer, Random } from "effect"
 import { TestClock } from "effect/testing"
 import { RoomClient } from "fiberwire/rooms"
-import { TestNetwork, TestServer } from "fiberwire/testing"
+import { TestNetwork, TestRoomStore, TestServer } from "fiberwire/testing"
 import { Arena } from "../src/arena/contract.ts"
 import * as Motion from "../src/arena/motion.ts"
 import * as Rules from "../src/arena/rules.ts"
@@ -14,7 +14,9 @@ const test = (name, body) =>
   it.effect(name, () =>
     Effect.gen(body).pipe(
       Effect.scoped,
-      Effect.provide(TestServer.layer(Arena.contract).pipe(Layer.provide(ArenaLive))),
+      Effect.provide(
+        TestServer.layer(Arena.contract).pipe(Layer.provide(ArenaLive), Layer.provide(TestRoomStore.layer))
+      ),
       Random.withSeed("arena")
     )
   )
@@ -168,3 +170,30 @@ test("on a slow link the page moves at once, and is never corrected", function* 
   }
   expect((yield* ada.body).x).toBeCloseTo(start.x + 20 * stride, 1)
 })
+
+it.effect("a restored arena has the same players and gems, its bots go on, and its grid still drives the views", () =>
+  Effect.gen(function* () {
+    const server = yield* TestServer.restartable(Layer.provide(TestServer.layer(Arena.contract), ArenaLive))
+    const { client } = yield* server.connect(Arena.contract)
+    const room = yield* RoomClient.make(client, Arena).joinOrCreate({ join: { name: "ada" } })
+    const step = Effect.andThen(TestClock.adjust(stepMillis), server.settle)
+    const botsScore = ({ players }) => Object.values(players).reduce((sum, { bot, score }) => sum + bot * score, 0)
+    yield* Effect.replicateEffect(step, 40)
+    const before = yield* room.state
+    yield* Effect.andThen(server.stop, server.start)
+    yield* Effect.replicateEffect(step, 30)
+    const after = yield* room.state
+    expect(Object.keys(after.players)).toEqual(Object.keys(before.players))
+    expect(after.bodies[room.memberId]).toEqual(before.bodies[room.memberId])
+    expect(Object.values(after.gems)).toContainEqual(expect.toBeOneOf(Object.values(before.gems)))
+    expect(botsScore(after)).toBeGreaterThan(botsScore(before))
+
+    for (let number = 1; number <= 85; number++) {
+      yield* Effect.all([room.send.move({ number, x: -1, y: 0 }), server.settle, step])
+    }
+    const { bodies, gems } = yield* room.state
+    const { x } = bodies[room.memberId]
+    expect(x).toBeLessThan(after.bodies[room.memberId].x - 1000)
+    expect(Math.max(...Object.values(gems).map((gem) => Math.abs(gem.x - x)))).toBeLessThan(2 * sight)
+  }).pipe(Effect.scoped, Random.withSeed("arena"))
+)

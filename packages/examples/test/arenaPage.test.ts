@@ -1,11 +1,19 @@
 import { once } from "node:events"
 import * as Net from "node:net"
+import { DatabaseSync } from "node:sqlite"
 import { describe, expect, it, onTestFinished } from "vitest"
+import { world } from "../src/arena/rules.ts"
 import { launchBrowser, noBrowser } from "./support/browser.ts"
 import { startSource } from "../../project/support/programs.ts"
+import { tempStore } from "../../project/support/roomStore.ts"
 
 const startSite = async (PORT = "0", env = {}) => {
-  const server = startSource("packages/examples/src/main.ts", [], { PORT, TCP_PORT: "0", ...env })
+  const server = startSource("packages/examples/src/main.ts", [], {
+    PORT,
+    TCP_PORT: "0",
+    ROOM_STORE: tempStore(),
+    ...env
+  })
   const [, url, port] = await server.printed(/The chat +(http:\S+:(\d+)\/)/)
   return { ...server, url, port }
 }
@@ -74,6 +82,30 @@ const seenToMove = async (page, name, watcher, sign, press, release) => {
 }
 
 const byKey = (page, key) => [() => page.keyboard.down(key), () => page.keyboard.up(key)]
+
+/** Walks in a wide loop, where it comes across gems. */
+const wanderUntil = async (page, isDone) => {
+  for (let leg = 0; !(await isDone()); leg++) {
+    const [key, axis, sign] = [
+      ["ArrowRight", 0, 1],
+      ["ArrowDown", 1, 1],
+      ["ArrowLeft", 0, -1],
+      ["ArrowUp", 1, -1]
+    ][leg % 4]
+    const goal = [world.width, world.height][axis] / 2 + sign * (300 + 70 * (leg % 9))
+    await page.keyboard.down(key)
+    await eventually(async () => (await isDone()) || sign * ((await position(page))[axis] - goal) > 0).toBe(true)
+    await page.keyboard.up(key)
+  }
+}
+
+/** Waits for two more writes. The first may have been under way, and the second has all that happened until now. */
+const checkpointed = async (store) => {
+  using database = new DatabaseSync(store.replace("sqlite:", ""), { readOnly: true, timeout: 5000 })
+  const writes = () => database.prepare("SELECT seq FROM fiberwire_rooms").get().seq
+  const before = writes()
+  await eventually(writes).toBeGreaterThan(before + 1)
+}
 
 it("the chat and the arena link to each other", async () => {
   const { url } = await startSite()
@@ -167,7 +199,33 @@ describe.skipIf(noBrowser)("in Chromium", { timeout: 90_000 }, () => {
     expect(await playerOf(ada)).toBe(player)
   })
 
-  it("a page joins again once a restarted server is back", async () => {
+  it("an open tab plays on with its score after a restart, and after kill -9", async () => {
+    const env = { ROOM_STORE: tempStore() }
+    const [first, browser] = await Promise.all([startSite("0", env), launchBrowser()])
+    const page = await play(browser, first.url, "ada")
+    const player = await playerOf(page)
+    const score = async () => Number(await text(page, "#scores .own .score"))
+    await wanderUntil(page, async () => (await score()) > 0)
+
+    let site = first
+    for (const signal of ["SIGTERM", "SIGKILL"]) {
+      const before = await score()
+      if (signal === "SIGKILL") await checkpointed(env.ROOM_STORE)
+      await site.stop(signal)
+      await eventually(() => text(page, "#status")).toBe("Reconnecting")
+      site = await startSite(site.port, env)
+      await eventually(() => text(page, "#status")).toBe("Connected")
+      // A new page has only the server's word for it.
+      const watcher = await play(browser, site.url, signal)
+      await eventually(() => away(watcher)).not.toContain("ada")
+      expect(Number(await text(watcher, `#scores [data-id="${player}"] .score`))).toBeGreaterThanOrEqual(before)
+      await watcher.close()
+      await wanderUntil(page, async () => (await score()) > before)
+      expect([await playerOf(page), await text(page, "#problem")]).toEqual([player, ""])
+    }
+  }, 180_000)
+
+  it("a page joins as a new player once a server with another store is back", async () => {
     const [site, browser] = await Promise.all([startSite(), launchBrowser()])
     const page = await play(browser, site.url, "ada")
     const player = () => playerOf(page)

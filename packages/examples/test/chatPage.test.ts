@@ -1,11 +1,12 @@
 import { describe, expect, it } from "vitest"
 import { launchBrowser, noBrowser } from "./support/browser.ts"
 import { startSource } from "../../project/support/programs.ts"
+import { tempStore } from "../../project/support/roomStore.ts"
 
 const main = "packages/examples/src/main.ts"
 
 const startChat = async (PORT = "0") => {
-  const server = startSource(main, [], { PORT, TCP_PORT: "0" })
+  const server = startSource(main, [], { PORT, TCP_PORT: "0", ROOM_STORE: tempStore() })
   const [, url, port, tcpPort] = await server.printed(/The chat +(http:\S+:(\d+)\/)[^]*\(tcp:\S+:(\d+)\)/)
   return { ...server, url, port, tcpPort }
 }
@@ -22,7 +23,7 @@ const shown = (page, selector) => expect.poll(() => page.locator(selector).allTe
 
 it("a port in use gives one line, and a failing exit", async () => {
   const { port } = await startChat()
-  const second = startSource(main, [], { PORT: port, TCP_PORT: "0" })
+  const second = startSource(main, [], { PORT: port, TCP_PORT: "0", ROOM_STORE: tempStore() })
   expect(await second.exited).toBe(1)
   expect(second.output()).toMatch(new RegExp(`^.*Cannot listen on 127.0.0.1:${port}: the port is in use\n$`))
 })

@@ -4,6 +4,7 @@ import { describe, expect, it } from "vitest"
 import { startShop, token } from "../../project/support/console.ts"
 import { launchBrowser, noBrowser } from "./support/browser.ts"
 import { startSource } from "../../project/support/programs.ts"
+import { tempStore } from "../../project/support/roomStore.ts"
 
 const shown = (page, selector) => expect.poll(() => page.locator(selector).textContent(), { timeout: 15_000 })
 const press = (page, name) => page.getByRole("button", { name }).click()
@@ -44,7 +45,11 @@ describe.skipIf(noBrowser)("the console's page", { timeout: 60_000 }, () => {
   })
 
   it("is printed by npm start, joins the arena with the prefilled payload, and shows its state", async () => {
-    const server = startSource("packages/examples/src/main.ts", [], { PORT: "0", TCP_PORT: "0" })
+    const server = startSource("packages/examples/src/main.ts", [], {
+      PORT: "0",
+      TCP_PORT: "0",
+      ROOM_STORE: tempStore()
+    })
     const [, url] = await server.printed(/The console +(\S+)\n/)
     const page = await (await launchBrowser()).open(`${url}#/playground`)
     await press(page, "arena.joinOrCreate")

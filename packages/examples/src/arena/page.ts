@@ -43,7 +43,11 @@ const play = async (room: Joined) => {
   })
   let players: ArenaState["players"] | undefined
   room.on.collected(renderer.burst)
+  let { time } = room.state
   room.onChange((state) => {
+    // The room stood still or went back: it was restored, without the moves that were waiting.
+    if (state.time < time || state.time > time + 1000) forgetMoves()
+    time = state.time
     motion.update(state)
     // What a patch leaves alone keeps its identity.
     if (state.players !== players) showScores((players = state.players), room.memberId)
@@ -78,7 +82,7 @@ const connected = () =>
 
 const join = (name: string) => arena.joinOrCreate({ join: { name } })
 
-/** Starts afresh if the seat or the server has gone. A tab whose seat another has taken stops, or they would fight. */
+/** Starts afresh if the seat or the room has gone. A tab whose seat another has taken stops, or they would fight. */
 const keepPlaying = async (room: Joined): Promise<void> => {
   const { name } = room.state.players[room.memberId]!
   const { reason, message } = await play(room)

@@ -19,16 +19,19 @@ export const ArenaLive = RoomServer.layer(
     state: () => ({ time: 0, players: {}, bodies: {}, gems: {} }),
     patchInterval: stepMillis,
     maxRooms: 50,
-    holdSeats: "30 seconds"
+    holdSeats: "30 seconds",
+    // No step waits for the disk. A crash loses a second at most, and a deploy nothing.
+    durable: { checkpoint: "1 second" }
   },
 
-  // This runs once for each room. A room does one thing at a time, so nothing below needs a lock.
+  // This runs when a room opens, and again when it is restored. A room does one thing at a time, so nothing below
+  // needs a lock.
   Effect.fnUntraced(function* (room) {
     // 1. State. Change it as you would any object, and members are sent the difference.
     const { players, bodies, gems } = room.state
-    // What clients need not know stays in ordinary variables.
-    const waitingMoves = new Map<string, Array<Move>>()
-    let arrivals = 0
+    // What clients need not know stays in ordinary variables. Those are not saved, so they start from what is.
+    const waitingMoves = new Map(Array.from(room.members.keys(), (id): [string, Array<Move>] => [id, []]))
+    let arrivals = Object.keys(players).length
 
     // 2. Area of interest. The grid says who is near whom, and a member's view says what reaches its socket.
     // Bots and gems are in the grid too, but are not members, so they have no view.
@@ -39,29 +42,39 @@ export const ArenaLive = RoomServer.layer(
       onLeave: (watcher, id) => room.members.get(watcher)?.view.hide(recordOf(id), id)
     })
 
+    // Always from the state, which rounds positions, so that a restored grid agrees with the saved views.
+    const enterGrid = (id: string) => {
+      const { x, y } = recordOf(id)[id]!
+      grid.add(id, x, y)
+    }
+
     const addPlayer = (id: string, name: string, { x, y }: Point) => {
       // Steps of the golden angle keep the colours apart.
       players[id] = { name, hue: (arrivals++ * 137) % 360, score: 0, bot: !room.members.has(id), away: false }
       bodies[id] = { x, y, lastMove: 0 }
-      grid.add(id, x, y)
+      enterGrid(id)
     }
 
     const placeGem = Effect.fnUntraced(function* (id: string, worth: number) {
       const { x, y } = yield* somewhere(0.96)
       grid.remove(id)
       gems[id] = { x, y, worth }
-      grid.add(id, x, y)
+      enterGrid(id)
     })
 
-    for (let index = 0; index < gemCount; index++) yield* placeGem(`gem ${index}`, index % 10 === 0 ? 5 : 1)
-    for (const bot of Bots.names) addPlayer(bot, bot, yield* somewhere(0.6))
+    if (room.restored) {
+      for (const id of [...Object.keys(gems), ...Object.keys(bodies)]) enterGrid(id)
+    } else {
+      for (let index = 0; index < gemCount; index++) yield* placeGem(`gem ${index}`, index % 10 === 0 ? 5 : 1)
+      for (const bot of Bots.names) addPlayer(bot, bot, yield* somewhere(0.6))
+    }
 
     // 3. The rules, which are the same for people and bots.
     const advance = Effect.fnUntraced(function* (id: string, direction: Point) {
       const body = bodies[id]!
       const to = walk(body, direction)
       Object.assign(body, to)
-      grid.move(id, to.x, to.y)
+      grid.move(id, body.x, body.y)
 
       for (const gemId of grid.neighbours(id)) {
         const gem = gems[gemId]
@@ -93,8 +106,8 @@ export const ArenaLive = RoomServer.layer(
       })
     )
 
-    // 5. Members. The seat is kept through a cut or a reload, and `onLeave` runs only if nobody comes back.
-    // When the last member leaves, the room ends, and its loop with it.
+    // 5. Members. The seat is kept through a cut, a reload or a restart, and `onLeave` runs only if nobody comes
+    // back. When the last member leaves, the room ends, and its loop with it.
     return {
       onJoin: Effect.fnUntraced(function* ({ id }, { name }) {
         waitingMoves.set(id, [])
