@@ -1,9 +1,10 @@
 // A nats-server on loopback, and what it has used and carried.
 import { spawn } from "node:child_process"
 import { once } from "node:events"
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs"
+import { existsSync, mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { delimiter, join } from "node:path"
+import { usageOf } from "./usage.ts"
 
 const program =
   process.env.NATS_SERVER ??
@@ -26,15 +27,9 @@ export const startBroker = async () => {
     child.stderr.on("data", (text) => (output += text).includes("Server is ready") && ready(undefined))
     exit.then(() => fail(new Error(`nats-server ended:\n${output}`)), fail)
   })
-  const read = (file: string) => readFileSync(`/proc/${child.pid}/${file}`, "utf8")
   return {
     url: `nats://${/client connections on (\S+)/.exec(output)![1]}`,
-    cpu: () =>
-      readdirSync(`/proc/${child.pid}/task`).reduce(
-        (sum, id) => sum + parseInt(read(`task/${id}/schedstat`)) / 1000,
-        0
-      ),
-    rss: () => Number(/VmRSS:\s*(\d+)/.exec(read("status"))![1]) * 1024,
+    ...usageOf(child.pid!),
     traffic: async (): Promise<Traffic> => {
       const response = await fetch(`http://${/http monitor on (\S+)/.exec(output)![1]}/varz`)
       const counts: { in_msgs: number; out_msgs: number } = await response.json()

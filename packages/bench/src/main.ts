@@ -1,13 +1,15 @@
 // `npm run bench`.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import * as Os from "node:os"
+import { fileURLToPath } from "node:url"
 import { parseArgs } from "node:util"
 import { bundleSizes } from "./bundle.ts"
 import { loads } from "./loads/index.ts"
 import type { Load } from "./loads/load.ts"
 import { installPeers } from "./peers.ts"
 import { chart } from "./report/chart.ts"
-import { figuresIn, replaceFigures } from "./report/markers.ts"
+import { figuresIn } from "./report/markers.ts"
+import { fillPages } from "./report/pages.ts"
 import { topFunctions } from "./report/profile.ts"
 import { bundleTable, loadTable, summaryTable } from "./report/tables.ts"
 import { type Result, runLoad, type Settings } from "./runner.ts"
@@ -20,8 +22,8 @@ const usage = `npm run bench -- [options]
   --loads A,B     ${loadNames.join(", ")}
   --subjects A,B  ${subjectNames.join(", ")}
   --runs N        Runs of each subject: 3, or 1 for idle and with --profile
-  --seconds S     The measured window: 0.5. The rooms loads take four times it, and cluster-rooms eight
-  --warm-up S     Before a process's first window: 1. The loads at 20 Hz take three times it
+  --seconds S     The measured window: 0.5. The loads of rooms take four times it, and cluster-rooms eight
+  --warm-up S     Before a process's first window: 1. The loads at 20 Hz and durable take three times it
   --profile       Write each server's CPU profile, and print its top functions
   --write         Put the chart in docs/, and the tables between the markers of its pages
 Results go to packages/bench/results/.`
@@ -63,7 +65,8 @@ const runs = positive("runs") ?? (flags.profile ? 1 : undefined)
 const timing = { seconds: positive("seconds") ?? 0.5, warmUpSeconds: positive("warm-up") ?? 1 }
 
 const canRun = (load: Load, subject: Subject) =>
-  !load.cannotRun?.includes(subject.name) && (load.serverOf ? load.serverOf(subject) !== undefined : !subject.roomsOnly)
+  !load.cannotRun?.includes(subject.name) &&
+  (load.serverOf ? load.serverOf(subject) !== undefined : !subject.roomsOnly && !subject.stores)
 
 const plan = loads
   .filter(({ name }) => pickedLoads.includes(name))
@@ -127,10 +130,7 @@ if (flags.write) {
   // The loads that did not run keep their rows and their panels.
   if (svg) writeFileSync(picture, chart(results, { loads, svg: read(picture) })!)
   if (parts.has("summary")) parts.set("summary", summaryTable(results, { loads, table: figuresIn(before, "summary") })!)
-  if (before) writeFileSync(doc, replaceFigures(before, parts))
-  const clusterDoc = new URL("cluster.md", doc)
-  if (existsSync(clusterDoc)) writeFileSync(clusterDoc, replaceFigures(read(clusterDoc), parts))
-  const unplaced = [...parts.keys()].filter((name) => !(before + read(clusterDoc)).includes(`<!-- figures:${name} -->`))
+  const unplaced = fillPages(fileURLToPath(new URL(".", doc)), parts)
   if (unplaced.length > 0) console.log(`\nThe docs have no markers for: ${unplaced.join(", ")}`)
 }
 console.log(`\nDone in ${Math.round(process.uptime())} s. The results are in packages/bench/results/.`)

@@ -1,4 +1,4 @@
-// Colyseus and Socket.IO have a lock file of their own, and are installed when a run first needs them.
+// Colyseus, Socket.IO and workerd have a lock file of their own, and are installed when a run first needs them.
 import { execSync } from "node:child_process"
 import { existsSync, readFileSync } from "node:fs"
 import type { Subject } from "./subjects.ts"

@@ -36,7 +36,8 @@ const medians = (runs: ReadonlyArray<Figures>): Figures =>
   )
 
 const runOnce = async (load: Load, subject: Subject, server: ServerProcess, settings: Settings): Promise<Figures> => {
-  const { seconds, warmUpSeconds, onProfile } = settings
+  const { seconds, warmUpSeconds } = settings
+  const onProfile = server.noProfiler ? undefined : settings.onProfile
   const crowd = new Crowd(subject.wire, server.ports)
   const profiled = async <A>(part: () => Promise<A>) => {
     if (onProfile) await server.ask("startProfile")

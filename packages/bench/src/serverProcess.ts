@@ -12,6 +12,8 @@ export interface ServerProcess {
   readonly ask: <Name extends keyof Probes>(name: Name) => Promise<Awaited<ReturnType<Probes[Name]>>>
   /** The messages of its broker so far, if it has one. */
   readonly traffic?: () => Promise<Traffic>
+  /** It is not Node, so `--profile` passes it by. */
+  readonly noProfiler?: boolean
   readonly stop: () => Promise<unknown>
 }
 

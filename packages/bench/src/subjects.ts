@@ -2,11 +2,14 @@
 import { brokerLacks } from "./broker.ts"
 import type { Wire } from "./client/wire.ts"
 import { type Layout, startCluster } from "./cluster.ts"
+import { onDisk, startOnSqlite } from "./onDisk.ts"
 import type { ServerProcess } from "./serverProcess.ts"
 import { colyseus } from "./wires/colyseus.ts"
 import { effectRpc } from "./wires/effectRpc.ts"
 import { floor, native, plain } from "./wires/shardy.ts"
 import { socketIo } from "./wires/socketIo.ts"
+import { workerd } from "./wires/workerd.ts"
+import { startWorkerd, workerdLacks } from "./workerd.ts"
 
 export interface Subject {
   readonly name: string
@@ -15,10 +18,12 @@ export interface Subject {
   /** A module whose `start(options)` listens on loopback and resolves to the port. */
   readonly server: URL
   readonly options?: object | undefined
-  /** For a server of more than one process. */
+  /** For a server that needs more than one Node process: others beside it, a folder, or another program. */
   readonly start?: (subject: Subject) => Promise<ServerProcess>
   /** It runs only the loads that name a server for it. */
   readonly roomsOnly?: boolean
+  /** It keeps its rooms on disk, and runs only the loads that list it. */
+  readonly stores?: boolean
   /** What it needs that this machine does not have. */
   readonly lacks?: string | undefined
 }
@@ -45,6 +50,12 @@ const cluster = (name: string, title: string, layout: Layout): Subject => ({
   lacks: brokerLacks
 })
 
+const onSqlite = (name: string, title: string, module: string): Subject => ({
+  ...subject(name, title, native("ws"), module),
+  start: startOnSqlite,
+  stores: true
+})
+
 const alike = (count: number) => Array.from({ length: count }, () => ({}))
 
 export const subjects: ReadonlyArray<Subject> = [
@@ -66,5 +77,13 @@ export const subjects: ReadonlyArray<Subject> = [
   ...[2, 4, 8].map((count) => cluster(`${count}-nodes`, `${count} nodes and the broker`, { nodes: alike(count) })),
   cluster("direct", "2 nodes, with direct play", { nodes: [{ direct: true }, { direct: true }] }),
   cluster("3-far-nodes", "3 nodes, each 2 ms from the broker", { nodes: alike(3), delayMillis: 2 }),
-  cluster("workers", "`WORKERS=2` and the broker", { nodes: [{ workers: 2 }] })
+  cluster("workers", "`WORKERS=2` and the broker", { nodes: [{ workers: 2 }] }),
+  onSqlite("sqlite", "Fiberwire on SQLite", "servers/fiberwireTally.ts"),
+  onSqlite("checkpoints", "Fiberwire native, checkpoints", "servers/fiberwireRooms.ts"),
+  {
+    ...subject("workerd", "Durable Objects on workerd", workerd, "../peers/workerd.capnp"),
+    start: onDisk(startWorkerd),
+    stores: true,
+    lacks: workerdLacks
+  }
 ]

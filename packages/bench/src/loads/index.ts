@@ -2,6 +2,7 @@
 import { bodySize } from "../message.ts"
 import { broadcasts } from "./broadcasts.ts"
 import { clusterLoads } from "./cluster.ts"
+import { durableLoads } from "./durable.ts"
 import { hopLoads } from "./hops.ts"
 import { idle } from "./idle.ts"
 import type { Load } from "./load.ts"
@@ -72,6 +73,7 @@ export const loads: ReadonlyArray<Load> = [
     run: requests(1, 1)
   },
   ...roomLoads,
+  ...durableLoads,
   ...hopLoads,
   ...clusterLoads
 ]

@@ -19,6 +19,8 @@ export const headings = {
   bytes: "Bytes a patch, both ways",
   bytesDown: "Bytes to the client",
   patchRate: "Patches a second",
+  moveRate: "Moves a second",
+  moveCpu: "CPU, µs a move",
   localP50: "Room on own node: p50, ms",
   localP99: "p99, ms",
   remoteP50: "On another: p50, ms",
@@ -67,6 +69,8 @@ export interface Load extends Goal {
   readonly serverOf?: (subject: Subject) => Pick<Subject, "server" | "options"> | undefined
   /** Its table has each cost divided by that of `native`, which is one process. */
   readonly toOneProcess?: boolean
+  /** Its table has a column with each subject's figure divided by this subject's. */
+  readonly versus?: { readonly subject: string; readonly figure: Figure; readonly heading: string }
   /** The load that this one is a multiple of. */
   readonly scales?: string
   /** Each run gets a new process. Otherwise a subject keeps its warm one. */

@@ -25,6 +25,8 @@ export const playing = (scenario: Scenario) =>
     run: play(scenario, { native: fiberwireSeat, colyseus: colyseusSeat, floor: floorSeat })
   }) satisfies Partial<Load>
 
+export const hundredRooms: Scenario = { players: 1000, capacity: 10, intervalMillis: 50 }
+
 const against = { cost: "playCpu", targets: { native: 0.5 }, also: { cost: "bytes", targets: { native: 1 } } } as const
 const herd = (entities: number) => playing({ players: 1, capacity: 2, intervalMillis: 1, entities })
 
@@ -33,7 +35,7 @@ export const roomLoads: ReadonlyArray<Load> = [
     name: "rooms",
     title: "100 rooms of 10 players at 20 Hz",
     ...against,
-    ...playing({ players: 1000, capacity: 10, intervalMillis: 50 })
+    ...playing(hundredRooms)
   },
   {
     name: "views",

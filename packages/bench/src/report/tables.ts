@@ -37,11 +37,14 @@ export const loadTable = (result: Result, all: ReadonlyArray<Result>): string =>
   const figures = [...new Set(rows.flatMap(({ median }) => Object.keys(median)))] as Array<Figure>
   const base = costOf(result, baseline)
   const alone = load.toOneProcess ? costOf(result, "native") : undefined
+  const { versus } = load
+  const rival = versus && costOf(result, versus.subject, versus.figure)
   const smaller = all.find((other) => other.load.name === load.scales)
   const head = ["Subject", ...figures.map((figure) => headings[figure])]
   if (rows[0]!.runs.length > 1) head.push(`Range of ${headings[load.cost].split(",")[0]}`)
   if (base !== undefined) head.push(...(load.also ? ["CPU to Colyseus", "Bytes to Colyseus"] : ["To Colyseus"]))
   if (alone !== undefined) head.push("To one process")
+  if (versus && rival !== undefined) head.push(versus.heading)
   if (smaller) head.push("To a tenth of the load")
   const cells = rows.map(({ subject: { name, title }, median, runs }) => {
     const row = [title, ...figures.map((figure) => (median[figure] === undefined ? "" : rounded(median[figure])))]
@@ -49,6 +52,7 @@ export const loadTable = (result: Result, all: ReadonlyArray<Result>): string =>
     if (runs.length > 1) row.push(`${rounded(Math.min(...costs))} to ${rounded(Math.max(...costs))}`)
     if (base !== undefined) row.push(...goalsOf(load).map((goal) => toBaseline(result, name, goal)))
     if (alone !== undefined) row.push(ratio(median[load.cost], alone))
+    if (versus && rival !== undefined) row.push(ratio(median[versus.figure], rival))
     if (smaller) row.push(ratio(median[load.cost], costOf(smaller, name)))
     return row
   })

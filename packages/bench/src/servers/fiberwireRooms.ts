@@ -3,6 +3,7 @@ import { Effect, Layer } from "effect"
 import { Contract, Server } from "fiberwire"
 import { NodeTransport, Operations } from "fiberwire/node"
 import { Grid, RoomServer, type State } from "fiberwire/rooms"
+import { RoomStore } from "fiberwire/store"
 import { Desk, roomOf } from "../rooms/definition.ts"
 import { cellSize, firstTick, keyOf, move, movedAt, spawn } from "../rooms/rules.ts"
 import type { Input, Position, Scenario } from "../rooms/rules.ts"
@@ -77,15 +78,20 @@ const DeskLive = Desk.toLayer({
   login: (userId, session) => Effect.as(Effect.orDie(session.bind(userId)), userId)
 })
 
-export const start = async (scenario: Scenario & Placement): Promise<number> => {
+/** With the URL of a `store`, the rooms are durable. */
+export const start = async (scenario: Scenario & Placement & { readonly store?: string }): Promise<number> => {
   const port = scenario.direct ? await freePort() : 0
-  const holdSeats = scenario.direct ? "1 minute" : undefined
+  const holdSeats = scenario.direct ? ("1 minute" as const) : undefined
   const Bench = roomOf(scenario)
-  const BenchLive = RoomServer.layer(
-    Bench,
-    { state: () => ({ tick: firstTick, players: {} }), patchInterval: scenario.intervalMillis, holdSeats },
-    (room) => (scenario.still ? still : scenario.entities ? herd(room, scenario.entities) : match(room, scenario))
-  )
+  const options = { state: () => ({ tick: firstTick, players: {} }), patchInterval: scenario.intervalMillis, holdSeats }
+  const setup = (room: Instance) =>
+    scenario.still ? still : scenario.entities ? herd(room, scenario.entities) : match(room, scenario)
+  const BenchLive =
+    scenario.store === undefined
+      ? RoomServer.layer(Bench, options, setup)
+      : RoomServer.layer(Bench, { ...options, durable: { checkpoint: "1 second" } }, setup).pipe(
+          Layer.provide(RoomStore.layer({ url: scenario.store }))
+        )
   const Game = Contract.merge("bench", Bench.contract, Desk)
   const ServerLive = Server.layer(Game, { limits: { maxMessageRate: 1_000_000 }, secondLogin: "replace" }).pipe(
     Layer.provide([BenchLive, DeskLive, NodeTransport.layerWebSocket({ port }), Operations.layer({ port: 0 })])
