@@ -16,6 +16,7 @@ const isolated = named(
   "core/test/{frameQueue,memory,types}",
   "examples/test/{*Page,mmo,reference*,survival}",
   "node/test/{limits,listeners,noCodeGeneration,proxies}",
+  "operations/test/storePage",
   "project/test/docs",
   "rooms/test/{scale,stateTypes}",
   "store/test/*",
