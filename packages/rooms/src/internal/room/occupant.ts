@@ -4,59 +4,23 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
 import { weigh } from "../../../../base/src/memory.ts"
-import { expectEffect } from "../../../../base/src/returned.ts"
 import type { Timer } from "../../../../base/src/timers.ts"
-import type { Entry } from "../../../../core/src/seams.ts"
-import type { CallOptions } from "../../../../core/src/Session.ts"
 import type * as Room from "../../Room.ts"
 import type { StateView } from "../state/view.ts"
-import { noMemory } from "./allowance.ts"
 import type { LeaveReason, Member, RoomWork } from "./api.ts"
+import { callRoom } from "./calls.ts"
 import { hookResult } from "./expect.ts"
 import type { SavedSeat } from "./keeping.ts"
 import type { LiveRoom } from "./liveRoom.ts"
-import { displacement, noSeat, notSeated, paused, refuseCall, roomError } from "./messages.ts"
+import { displacement, noSeat, roomError } from "./messages.ts"
 import { newTicket, shownName } from "./names.ts"
-import { interrupted } from "./outlet.ts"
+import { MemberOutlet } from "./outlet.ts"
 import type { Entered, Release, SeatClaim, SeatLink } from "./seatLink.ts"
 import { Stay } from "./stay.ts"
 
-// So that one member cannot take all of `mailboxSize`.
-const maxCallsOfMember = 128
-// The memory of a call's fiber.
-const callOverhead = 1024
 const maxHolderLength = 64
 // So that a user who joins and drops, over and over, cannot fill every room.
 const maxHeldOfUser = 4
-
-// The room has logged a defect, and an interruption is the room's end.
-const forCaller = <A>(room: LiveRoom, exit: Exit.Exit<A, unknown>): Exit.Exit<A, unknown> => {
-  if (room.keeping !== undefined && Exit.hasDies(exit)) return refuseCall("internal")
-  if (room.isAbandoned()) return room.keeping === undefined ? notSeated() : interrupted()
-  if (exit._tag === "Success") return exit
-  return Cause.hasDies(exit.cause) ? refuseCall("internal") : Cause.hasFails(exit.cause) ? exit : notSeated()
-}
-
-class MemberOutlet {
-  private readonly room: LiveRoom
-  private readonly member: Occupant
-
-  constructor(room: LiveRoom, member: Occupant) {
-    this.room = room
-    this.member = member
-  }
-
-  push(entry: Entry, value: unknown): Effect.Effect<void> {
-    return Effect.suspend(() => {
-      const { link } = this.member
-      return link === undefined ? Effect.void : this.room.outlet.push(value, (sent) => link.push(entry, sent))
-    })
-  }
-
-  ask(entry: Entry, value: unknown, options: CallOptions | undefined): Effect.Effect<unknown, unknown> {
-    return Effect.suspend(() => this.room.outlet.ask(this.member, entry, value, options))
-  }
-}
 
 /** One place in a room, from its reservation to its `onLeave`. Room code sees it as a Member. */
 export class Occupant implements Member<Room.Any> {
@@ -108,7 +72,7 @@ export class Occupant implements Member<Room.Any> {
     this.principal = guest.principal
     this.join = guest.join
     this.spectator = guest.spectator === true
-    const outlet = new MemberOutlet(room, this)
+    const outlet = new MemberOutlet(room.outlet, this)
     this.push = room.type.pushFor(outlet)
     this.ask = room.type.askFor(outlet)
   }
@@ -236,55 +200,13 @@ export class Occupant implements Member<Room.Any> {
     this.leave("Left")
   }
 
+  /** Whether its calls run. */
+  get isSeated(): boolean {
+    return this.phase === "joined" && !this.expelled
+  }
+
   call(route: string, value: unknown): Effect.Effect<unknown, unknown> {
-    const { room } = this
-    if (this.spectator && !room.type.spectatorRoutes.has(route))
-      return refuseCall("unauthorized", "A spectator cannot call this")
-    if (room.isPaused) return paused()
-    const isRequest = room.type.room.server[route]!.kind === "request"
-    // A session sends one command at a time, so commands are bounded by the capacity, and need not be lost.
-    const full = room.waitingCalls >= room.type.mailboxSize && isRequest
-    if (full || room.openCalls.count(this.id) >= maxCallsOfMember) return refuseCall("overloaded", "The room is busy")
-    // Its handler may outlive its caller, and its caller's session.
-    const weight = weigh(value) + callOverhead
-    if (!room.type.allowance.admits(weight)) return Exit.fail(noMemory())
-    let waiting = true
-    room.countWaiting(1)
-    const stopWaiting = () => {
-      if (waiting) room.countWaiting(-1)
-      waiting = false
-    }
-    let answer: Effect.Effect<unknown, unknown> | undefined
-    const handle = (): Effect.Effect<unknown, unknown, Scope.Scope> => {
-      stopWaiting()
-      if (this.phase !== "joined" || this.expelled) return notSeated()
-      const result = room.behavior.handlers?.[route]?.(value, this) as Effect.Effect<unknown, unknown, Scope.Scope>
-      if (!Effect.isEffect(result)) return expectEffect(result, `The room's handler ${JSON.stringify(route)}`)
-      if (!isRequest) return result
-      return Effect.onExitPrimitive(result, (exit): undefined => {
-        if (Exit.hasDies(exit)) return
-        room.catchUp(this.view)
-        answer = room.outlet.answer(exit)
-      })
-    }
-    const fiber = room.turns.start(room.keeping === undefined ? handle : () => room.forClient(Effect.suspend(handle)))
-    const exit = fiber.pollUnsafe()
-    if (exit !== undefined) {
-      stopWaiting()
-      return answer ?? forCaller(room, exit)
-    }
-    room.openCalls.add(this.id)
-    room.share.add(weight)
-    fiber.addObserver(() => {
-      stopWaiting()
-      room.openCalls.remove(this.id)
-      room.share.remove(weight)
-    })
-    // A handler that has begun runs to its end, so that a caller who gives up cannot leave the state half changed.
-    return Effect.onInterrupt(
-      Effect.flatMap(Fiber.await(fiber), (exit) => answer ?? forCaller(room, exit)),
-      () => Effect.sync(() => waiting && fiber.interruptUnsafe())
-    )
+    return callRoom(this.#room, this, route, value)
   }
 
   presence(connected: boolean): void {

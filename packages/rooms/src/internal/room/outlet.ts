@@ -93,3 +93,25 @@ export class RoomOutlet {
     return Deferred.await(answer)
   }
 }
+
+/** What a member's `push` and `ask` go to. */
+export class MemberOutlet {
+  private readonly outlet: RoomOutlet
+  private readonly member: { readonly link: SeatLink | undefined }
+
+  constructor(outlet: RoomOutlet, member: MemberOutlet["member"]) {
+    this.outlet = outlet
+    this.member = member
+  }
+
+  push(entry: Entry, value: unknown): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      const { link } = this.member
+      return link === undefined ? Effect.void : this.outlet.push(value, (sent) => link.push(entry, sent))
+    })
+  }
+
+  ask(entry: Entry, value: unknown, options: CallOptions | undefined): Effect.Effect<unknown, unknown> {
+    return Effect.suspend(() => this.outlet.ask(this.member, entry, value, options))
+  }
+}
