@@ -5,16 +5,18 @@ import type * as Scope from "effect/Scope"
 export class ExtensionPoint<A> {
   /** In the order they were added. The array is replaced and never changed, so a loop over it is safe. */
   all: ReadonlyArray<A> = []
-
   /** For a point that takes one: the one that was added last. */
-  get current(): A | undefined {
-    return this.all[this.all.length - 1]
-  }
+  current: A | undefined = undefined
 
   extend(extension: A): Effect.Effect<void, never, Scope.Scope> {
     return Effect.acquireRelease(
-      Effect.sync(() => void (this.all = [...this.all, extension])),
-      () => Effect.sync(() => (this.all = this.all.toSpliced(this.all.lastIndexOf(extension), 1)))
+      Effect.sync(() => this.set([...this.all, extension])),
+      () => Effect.sync(() => this.set(this.all.toSpliced(this.all.lastIndexOf(extension), 1)))
     )
+  }
+
+  private set(all: ReadonlyArray<A>): void {
+    this.all = all
+    this.current = all.at(-1)
   }
 }

@@ -6,6 +6,7 @@ const heap = /* @__PURE__ */ heapLimit()
 // Measured: with more than about two thirds of a small heap in use, V8 does little but collect garbage.
 const mostStanding = 0.56 * heap
 const mostInAll = 0.66 * heap
+const leastBudget = heap / 10
 
 class ProcessMemory {
   /** What connections and rooms take by merely being there. Nobody is shed for it, but new ones are refused. */
@@ -27,9 +28,14 @@ class ProcessMemory {
     this.standing += bytes
   }
 
+  /** Whether more than the budget is used. Each message asks, and far less is used nearly always. */
+  exceeds(maxMemory: number): boolean {
+    return (this.used > maxMemory || this.used > leastBudget) && this.used > this.budget(maxMemory)
+  }
+
   /** The budget, or what the standing memory leaves of the heap if that is less. */
   budget(maxMemory: number): number {
-    return maxMemory === Infinity ? maxMemory : Math.min(maxMemory, Math.max(mostInAll - this.standing, heap / 10))
+    return maxMemory === Infinity ? maxMemory : Math.min(maxMemory, Math.max(mostInAll - this.standing, leastBudget))
   }
 }
 

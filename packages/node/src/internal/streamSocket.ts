@@ -1,3 +1,4 @@
+import { writeSync } from "node:fs"
 import * as Net from "node:net"
 import type { Duplex } from "node:stream"
 import * as Effect from "effect/Effect"
@@ -21,6 +22,28 @@ export const writeParts = (stream: Duplex, parts: ReadonlyArray<Uint8Array>): vo
   stream.uncork()
 }
 
+type Handled = Duplex & { readonly _handle?: { readonly fd?: number } | null }
+
+/** The descriptor of a plain socket, where the system has them. Otherwise -1. */
+export const descriptorOf = (stream: Duplex): number =>
+  (writesInPlace(stream) && stream.write === Net.Socket.prototype.write
+    ? (stream as Handled)._handle?.fd
+    : undefined) ?? -1
+
+/**
+ * While nothing waits in the stream, the bytes go straight to its descriptor, which spares a request object and a tick
+ * for each write. What the kernel does not take, or refuses, is left to the stream. The stream must be writable.
+ */
+export const writeBytes = (stream: Duplex, descriptor: number, bytes: Uint8Array): void => {
+  let written = 0
+  if (descriptor >= 0 && stream.writableLength === 0) {
+    try {
+      written = writeSync(descriptor, bytes)
+    } catch {}
+  }
+  if (written < bytes.length) stream.write(written === 0 ? bytes : bytes.subarray(written))
+}
+
 export const hasRoom = (stream: Duplex): boolean => !stream.writableNeedDrain || stream.writableLength === 0
 
 export const closeOf = (stream: Duplex) =>
@@ -37,10 +60,12 @@ type Owned = Duplex & { [owner]: StreamSocket }
 export class StreamSocket extends Socket {
   readonly kind = "bytes"
   private readonly stream: Duplex
+  private readonly descriptor: number
 
   constructor(stream: Duplex, peer: Peer) {
     super(peer)
     this.stream = stream
+    this.descriptor = descriptorOf(stream)
     if (writesInPlace(stream)) inletOf(this).declare(borrowing)
     ;(stream as Owned)[owner] = this
     stream
@@ -80,7 +105,7 @@ export class StreamSocket extends Socket {
     const { stream } = this
     if (!stream.writable) return true
     if (frames.length > 1 && frames.at(-1)!.length >= bigFrame) writeParts(stream, frames)
-    else stream.write(concat(frames))
+    else writeBytes(stream, this.descriptor, concat(frames))
     return hasRoom(stream)
   }
 

@@ -5,7 +5,7 @@ import { packedMessageSize, packMessages } from "../../../base/src/packing.ts"
 import { inletOf } from "../../../core/src/seams.ts"
 import { type Peer, Socket } from "../../../core/src/Transport.ts"
 import { Disconnected, type DisconnectReason } from "../../../wire/src/Errors.ts"
-import { bigFrame, hasRoom, lost, writeParts, writesInPlace } from "./streamSocket.ts"
+import { bigFrame, descriptorOf, hasRoom, lost, writeBytes, writeParts, writesInPlace } from "./streamSocket.ts"
 import { frameInPlace, frameMessages } from "./webSocketFrames.ts"
 
 const owner = Symbol("owner")
@@ -55,6 +55,7 @@ export class WsSocket extends Socket {
   private partialBytes = 0
   private readonly ws: WebSocket
   private readonly stream: Duplex
+  private readonly descriptor: number
   /** Whether the read at hand completed a message. */
   private completed = false
   private readonly side: "server" | "client"
@@ -63,6 +64,7 @@ export class WsSocket extends Socket {
     super(peer)
     this.ws = ws
     this.stream = stream
+    this.descriptor = descriptorOf(stream)
     this.side = side
     ;(ws as unknown as Owned)[owner] = (stream as unknown as Owned)[owner] = this
     inletOf<WsSocket>(this).declare(side === "server" && writesInPlace(stream) ? WsSocket.borrowing : WsSocket.copying)
@@ -121,7 +123,7 @@ export class WsSocket extends Socket {
       for (const message of packed ? packMessages(frames) : frames) ws.send(message)
       stream.uncork()
     } else if (frames.length > 0 && frames.at(-1)!.length >= bigFrame) writeParts(stream, frameInPlace(frames, packed))
-    else stream.write(frameMessages(frames, packed))
+    else writeBytes(stream, this.descriptor, frameMessages(frames, packed))
     return hasRoom(stream)
   }
 

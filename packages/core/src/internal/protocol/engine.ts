@@ -58,7 +58,7 @@ export class Engine<C extends Ticking = Ticking> {
   }
 
   get isShortOfMemory(): boolean {
-    return processMemory.used > processMemory.budget(this.bounds.maxMemory)
+    return processMemory.exceeds(this.bounds.maxMemory)
   }
 
   /** May end any session, so it is called only where one could end anyway. */

@@ -136,13 +136,12 @@ export class FrameQueue {
   // The usual write. With a keeper, the account and the frames' holders stay as they are.
   private takeAll(keeper: FrameQueue | undefined): Array<Uint8Array> {
     const items = this.items as Array<Frame>
-    const frames: Array<Uint8Array> = []
-    for (let i = 0; i < items.length; i++) {
-      frames.push(bytesOf(items[i]!))
-      if (keeper === undefined) this.leave(items[i]!)
-    }
-    keeper?.adopt(items, this.bytes, this.weight)
-    this.items = []
+    const frames = items.map(bytesOf)
+    if (keeper === undefined) for (let i = 0; i < items.length; i++) this.leave(items[i]!)
+    else keeper.adopt(items, this.bytes, this.weight)
+    // Most often there is one, and the array that held it will do for the next.
+    if (items.length === 1) items.pop()
+    else this.items = []
     this.count = this.bytes = this.weight = this.fresh = this.freshAtLastTick = 0
     return frames
   }

@@ -21,6 +21,14 @@ interface LastTurn {
   readonly work: Effect.Effect<unknown, never, Scope.Scope>
 }
 
+const begun = <A, E, R>(work: () => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => {
+  try {
+    return work()
+  } catch (defect) {
+    return Effect.die(defect)
+  }
+}
+
 /** Gives a room's fibers one turn at a time, in order of asking. A turn in a free room starts on the caller's stack. */
 export class TurnLock {
   private readonly type: RoomType
@@ -62,11 +70,12 @@ export class TurnLock {
 
   /** Runs work in a turn, on a fiber of the room's. */
   start<A, E>(work: () => Effect.Effect<A, E, Scope.Scope>): Fiber.Fiber<A, E> {
-    const body = Effect.suspend(work)
     // Every input comes this way. A new fiber holds no turn and cannot be interrupted yet, so it skips those checks.
     return this.spawn(
       Effect.withFiber((fiber) =>
-        this.take(fiber) ? Effect.onExitPrimitive(body, (exit) => this.finish(fiber, exit)) : this.turn(body)
+        this.take(fiber)
+          ? Effect.onExitPrimitive(begun(work), (exit) => this.finish(fiber, exit))
+          : this.turn(Effect.suspend(work))
       )
     )
   }
