@@ -1,4 +1,5 @@
 // `npm run bench`.
+import { execSync } from "node:child_process"
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import * as Os from "node:os"
 import { fileURLToPath } from "node:url"
@@ -13,6 +14,7 @@ import { fillPages } from "./report/pages.ts"
 import { topFunctions } from "./report/profile.ts"
 import { bundleTable, loadTable, summaryTable } from "./report/tables.ts"
 import { type Result, runLoad, type Settings } from "./runner.ts"
+import { useBuiltPackage } from "./serverProcess.ts"
 import { type Subject, subjects } from "./subjects.ts"
 
 const loadNames = [...loads.map(({ name }) => name), "bundle"]
@@ -21,8 +23,8 @@ const subjectNames = subjects.map(({ name }) => name)
 const usage = `npm run bench -- [options]
   --loads A,B     ${loadNames.join(", ")}
   --subjects A,B  ${subjectNames.join(", ")}
-  --runs N        Runs of each subject: 3, or 1 for idle and with --profile
-  --seconds S     The measured window: 0.5. The loads of rooms take four times it, and cluster-rooms eight
+  --runs N        Runs of each subject: 7, fewer for the long loads, and 1 with --profile
+  --seconds S     The measured window: 1. The loads of rooms take three times it
   --warm-up S     Before a process's first window: 1. The loads at 20 Hz and durable take three times it
   --profile       Write each server's CPU profile, and print its top functions
   --write         Put the chart in docs/, and the tables between the markers of its pages
@@ -62,7 +64,7 @@ const positive = (flag: "runs" | "seconds" | "warm-up") => {
 const pickedLoads = picked("loads", loadNames) ?? loadNames
 const pickedSubjects = picked("subjects", subjectNames)
 const runs = positive("runs") ?? (flags.profile ? 1 : undefined)
-const timing = { seconds: positive("seconds") ?? 0.5, warmUpSeconds: positive("warm-up") ?? 1 }
+const timing = { seconds: positive("seconds") ?? 1, warmUpSeconds: positive("warm-up") ?? 1 }
 
 const canRun = (load: Load, subject: Subject) =>
   !load.cannotRun?.includes(subject.name) &&
@@ -83,6 +85,8 @@ const plan = loads
   })
 
 const versions = { node: process.versions.node, ...installPeers(plan.flatMap(({ entrants }) => entrants)) }
+execSync("npm run build", { cwd: new URL("../../../", import.meta.url), stdio: ["ignore", "ignore", "inherit"] })
+useBuiltPackage()
 const output = new URL("../results/", import.meta.url)
 mkdirSync(output, { recursive: true })
 const save = (name: string, content: string) => writeFileSync(new URL(name, output), content)
@@ -105,14 +109,14 @@ for (const { load, entrants } of plan) {
     save(file, JSON.stringify(profile))
     console.log(`\n${file}\n\n${topFunctions(profile)}`)
   }
-  const settings = { ...timing, runs: runs ?? load.runs ?? 3, onProfile: flags.profile ? onProfile : undefined }
+  const settings = { ...timing, runs: runs ?? load.runs ?? 7, onProfile: flags.profile ? onProfile : undefined }
   const result = await runLoad(load, entrants, settings)
   results.push(result)
   report(load.name, load.title, loadTable(result, results))
 }
 const bundles = pickedLoads.includes("bundle") ? await bundleSizes() : undefined
 report("bundle", "The browser client", bundles && bundleTable(bundles))
-report("summary", "Targets", summaryTable(results))
+report("summary", "To Colyseus on Node", summaryTable(results))
 
 const figures = results.flatMap(({ load, rows }) =>
   rows.map(({ subject, median, runs }) => ({ load: load.name, subject: subject.name, median, runs }))

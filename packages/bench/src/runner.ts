@@ -27,12 +27,14 @@ export interface Result {
 
 const graceSeconds = 90
 
+export const medianOf = (values: ReadonlyArray<number>): number => {
+  const sorted = values.toSorted((a, b) => a - b)
+  return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2
+}
+
 const medians = (runs: ReadonlyArray<Figures>): Figures =>
   Object.fromEntries(
-    [...new Set(runs.flatMap(Object.keys))].map((figure) => {
-      const sorted = runs.flatMap((run) => run[figure as Figure] ?? []).sort((a, b) => a - b)
-      return [figure, (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2]
-    })
+    Object.keys(runs[0]!).map((figure) => [figure, medianOf(runs.map((run) => run[figure as Figure]!))])
   )
 
 const runOnce = async (load: Load, subject: Subject, server: ServerProcess, settings: Settings): Promise<Figures> => {

@@ -17,13 +17,18 @@ export interface ServerProcess {
   readonly stop: () => Promise<unknown>
 }
 
+let conditions = ["--conditions=fiberwire-source"]
+
+/** Servers started from here on import the build in `dist`, as users do, and not the sources. */
+export const useBuiltPackage = (): void => void (conditions = [])
+
 export const startServer = async ({
   name,
   server,
   options = {}
 }: Pick<Subject, "name" | "server" | "options">): Promise<ServerProcess> => {
   const child = fork(new URL("servers/host.ts", import.meta.url), [server.href, JSON.stringify(options)], {
-    execArgv: ["--conditions=fiberwire-source", "--expose-gc"],
+    execArgv: [...conditions, "--expose-gc"],
     env: { ...process.env, NODE_ENV: "production" }
   })
   const exit = once(child, "exit")

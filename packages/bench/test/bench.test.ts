@@ -4,6 +4,7 @@ import { loads } from "../src/loads/index.ts"
 import { requests } from "../src/loads/requests.ts"
 import { bodySize, messageOf } from "../src/message.ts"
 import { replaceFigures } from "../src/report/markers.ts"
+import { pairedRatio } from "../src/report/tables.ts"
 import { runLoad } from "../src/runner.ts"
 import { subjects } from "../src/subjects.ts"
 
@@ -43,4 +44,10 @@ it("replaces only the figures that were measured", () => {
   const part = (name, content) => `<!-- figures:${name} -->\n\n${content}\n\n<!-- figures:${name} -->\n`
   const doc = (first) => `${part("a", first)}Prose\n${part("b", "old")}`
   expect(replaceFigures(doc("old"), new Map([["a", "$1 new"]]))).toBe(doc("$1 new"))
+})
+
+it("takes a ratio within each round, so that a machine which slows down changes nothing", () => {
+  const row = (name, costs) => ({ subject: { name }, runs: costs.map((cpu) => ({ cpu })) })
+  const result = { rows: [row("a", [1, 9, 2]), row("b", [2, 10, 8])] }
+  expect(pairedRatio(result, "a", "b", "cpu")).toBe("0.50 (0.25 to 0.90)")
 })

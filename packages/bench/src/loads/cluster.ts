@@ -14,7 +14,8 @@ const on = (subjects: ReadonlyArray<string>, options: Scenario) =>
     subjects,
     serverOf: ({ name, roomsOnly }) => (roomsOnly || subjects.includes(name) ? { server, options } : undefined),
     toOneProcess: true,
-    freshServer: true
+    freshServer: true,
+    runs: 3
   }) satisfies Partial<Load>
 
 const foursomes = (players: number): Scenario => ({ players, capacity: 4, intervalMillis: 50, still: true })
@@ -35,7 +36,7 @@ export const clusterRooms = (rooms: number): Load => {
       )({
         ...trial,
         warmUpSeconds: 2 * trial.warmUpSeconds,
-        seconds: 2 * trial.seconds
+        seconds: 1.5 * trial.seconds
       })
   }
 }

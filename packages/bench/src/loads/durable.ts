@@ -16,6 +16,7 @@ export const durable = (rooms: number): Load => {
     serverOf: (subject) => (subjects.includes(subject.name) ? subject : undefined),
     // The totals start at zero.
     freshServer: true,
+    runs: 3,
     run: moves(rooms)
   }
 }
@@ -31,6 +32,7 @@ export const checkpoints = (scenario: Scenario): Load => {
     subjects,
     serverOf: ({ name }) => (subjects.includes(name) ? { server, options: scenario } : undefined),
     freshServer: true,
+    runs: 3,
     run: play(scenario, { native: fiberwireSeat, checkpoints: fiberwireSeat })
   }
 }

@@ -19,7 +19,7 @@ export const loads: ReadonlyArray<Load> = [
     title: "100 connections, 1 request in flight",
     cost: "cpu",
     subjects: [...variants, "rpc"],
-    targets: { plain: 1.25, native: 1 },
+    isHeadline: true,
     run: requests(100, 1)
   },
   {
@@ -27,7 +27,7 @@ export const loads: ReadonlyArray<Load> = [
     title: "50 connections, 32 requests in flight",
     cost: "cpu",
     subjects: [...variants, "rpc"],
-    targets: { plain: 0.7, native: 0.33 },
+    isHeadline: true,
     run: requests(50, 32)
   },
   {
@@ -36,7 +36,7 @@ export const loads: ReadonlyArray<Load> = [
     cost: "cpu",
     subjects: variants,
     cannotRun: ["rpc"],
-    targets: { plain: 0.5, native: 0.2 },
+    isHeadline: true,
     run: broadcasts(500, 10)
   },
   {
@@ -44,7 +44,7 @@ export const loads: ReadonlyArray<Load> = [
     title: "10,000 idle connections",
     cost: "rssEach",
     subjects: onWebSocket,
-    targets: { plain: 1, native: 1 },
+    isHeadline: true,
     freshServer: true,
     runs: 1,
     run: idle(10_000)
@@ -69,6 +69,7 @@ export const loads: ReadonlyArray<Load> = [
     name: "lone",
     title: "1 connection, 1 request in flight",
     cost: "p50",
+    isHeadline: true,
     subjects: [...rivals, "floor"],
     run: requests(1, 1)
   },

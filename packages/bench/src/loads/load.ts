@@ -50,18 +50,15 @@ export interface Trial {
   readonly profiled: <A>(part: () => Promise<A>) => Promise<A>
 }
 
-export interface Goal {
-  /** The figure that ratios are taken of. Less is better. */
-  readonly cost: Figure
-  /** For a subject, the most that its cost may be, divided by the baseline's. */
-  readonly targets?: Readonly<Record<string, number>>
-}
-
-export interface Load extends Goal {
+export interface Load {
   readonly name: string
   readonly title: string
-  /** A second cost, with targets of its own. */
-  readonly also?: Goal
+  /** The figure that ratios are taken of. Less is better. */
+  readonly cost: Figure
+  /** A second one. */
+  readonly also?: Figure
+  /** It is in the summary and the chart. */
+  readonly isHeadline?: boolean
   /** The subjects of a default run. */
   readonly subjects: ReadonlyArray<string>
   readonly cannotRun?: ReadonlyArray<string>

@@ -15,7 +15,7 @@ const inputsInHand = 2
 const witnessMillis = 300
 const settleMillis = 15_000
 // At 20 Hz the usual warm-up and window would hold too few ticks.
-const stretch = { warmUp: 3, window: 4 }
+const stretch = { warmUp: 3, window: 3 }
 
 const seatAll = async ({ crowd }: Trial, scenario: Scenario, sit: Sit): Promise<Array<Seat>> => {
   const seats: Array<Seat> = []

@@ -22,12 +22,13 @@ export const playing = (scenario: Scenario) =>
       name in servers ? { server: new URL(servers[name]!, import.meta.url), options: scenario } : undefined,
     cannotRun: scenario.entities ? ["floor"] : [],
     freshServer: true,
+    runs: scenario.entities || scenario.views ? 3 : 5,
     run: play(scenario, { native: fiberwireSeat, colyseus: colyseusSeat, floor: floorSeat })
   }) satisfies Partial<Load>
 
 export const hundredRooms: Scenario = { players: 1000, capacity: 10, intervalMillis: 50 }
 
-const against = { cost: "playCpu", targets: { native: 0.5 }, also: { cost: "bytes", targets: { native: 1 } } } as const
+const against = { cost: "playCpu", also: "bytes", isHeadline: true } as const
 const herd = (entities: number) => playing({ players: 1, capacity: 2, intervalMillis: 1, entities })
 
 export const roomLoads: ReadonlyArray<Load> = [

@@ -1,4 +1,4 @@
-// An SVG with a panel of bars for each load that has targets. It shows the WebSocket subjects, with their defaults.
+// An SVG with a panel of bars for each headline load. It shows the WebSocket subjects, with their defaults.
 import { headings, type Load } from "../loads/load.ts"
 import type { Result } from "../runner.ts"
 import { rounded } from "./tables.ts"
@@ -47,7 +47,7 @@ export const chart = (
 ): string | undefined => {
   const kept = Array.from(earlier.svg.matchAll(/<g [^>]*>\s*(.*?)\s*<\/g>/gs), (match) => match[1]!)
   const panels = earlier.loads
-    .filter((load) => load.targets)
+    .filter((load) => load.isHeadline)
     .flatMap((load) => {
       const result = results.find((result) => result.load.name === load.name)
       return result ? [drawPanel(result)] : kept.filter((content) => content.startsWith(heading(load)))

@@ -1,10 +1,8 @@
 // Markdown tables, padded so that they also read well in a terminal.
 import type { BundleSize } from "../bundle.ts"
-import { type Figure, type Goal, headings, type Load } from "../loads/load.ts"
-import type { Result } from "../runner.ts"
+import { type Figure, headings, type Load } from "../loads/load.ts"
+import { medianOf, type Result } from "../runner.ts"
 import { baseline } from "../subjects.ts"
-
-const bundleTargetKb = 60
 
 export const rounded = (value: number): string =>
   value.toLocaleString(
@@ -21,16 +19,19 @@ export const table = (head: ReadonlyArray<string>, rows: ReadonlyArray<ReadonlyA
 const costOf = (result: Result | undefined, name: string, cost?: Figure) =>
   result?.rows.find(({ subject }) => subject.name === name)?.median[cost ?? result.load.cost]
 
-const ratio = (cost: number | undefined, to: number | undefined, target?: number): string => {
-  if (cost === undefined || to === undefined) return ""
-  const verdict = target === undefined ? "" : ` (target ${target}: ${cost / to <= target ? "met" : "missed"})`
-  return (cost / to).toFixed(2) + verdict
+const ratio = (cost: number | undefined, to: number | undefined): string =>
+  cost === undefined || to === undefined ? "" : (cost / to).toFixed(2)
+
+/** The median and the range of the ratios of runs that were made side by side, in which the machine's drift cancels. */
+export const pairedRatio = ({ rows }: Result, name: string, toName: string, figure: Figure): string => {
+  const [own, other] = [name, toName].map((wanted) => rows.find(({ subject }) => subject.name === wanted)?.runs)
+  if (own === undefined || other === undefined) return ""
+  const ratios = own.map((run, round) => run[figure]! / other[round]![figure]!)
+  const [middle, least, most] = [medianOf(ratios), Math.min(...ratios), Math.max(...ratios)].map((it) => it.toFixed(2))
+  return least === most ? middle! : `${middle} (${least} to ${most})`
 }
 
-const goalsOf = (load: Load): ReadonlyArray<Goal> => (load.also ? [load, load.also] : [load])
-
-const toBaseline = (result: Result, name: string, { cost, targets }: Goal) =>
-  ratio(costOf(result, name, cost), costOf(result, baseline, cost), targets?.[name])
+const costsOf = (load: Load): ReadonlyArray<Figure> => (load.also ? [load.cost, load.also] : [load.cost])
 
 export const loadTable = (result: Result, all: ReadonlyArray<Result>): string => {
   const { load, rows } = result
@@ -41,7 +42,8 @@ export const loadTable = (result: Result, all: ReadonlyArray<Result>): string =>
   const rival = versus && costOf(result, versus.subject, versus.figure)
   const smaller = all.find((other) => other.load.name === load.scales)
   const head = ["Subject", ...figures.map((figure) => headings[figure])]
-  if (rows[0]!.runs.length > 1) head.push(`Range of ${headings[load.cost].split(",")[0]}`)
+  const hasRange = rows[0]!.runs.length > 1 && [base, alone, rival].every((cost) => cost === undefined)
+  if (hasRange) head.push(`Range of ${headings[load.cost].split(",")[0]}`)
   if (base !== undefined) head.push(...(load.also ? ["CPU to Colyseus", "Bytes to Colyseus"] : ["To Colyseus"]))
   if (alone !== undefined) head.push("To one process")
   if (versus && rival !== undefined) head.push(versus.heading)
@@ -49,17 +51,17 @@ export const loadTable = (result: Result, all: ReadonlyArray<Result>): string =>
   const cells = rows.map(({ subject: { name, title }, median, runs }) => {
     const row = [title, ...figures.map((figure) => (median[figure] === undefined ? "" : rounded(median[figure])))]
     const costs = runs.map((run) => run[load.cost]!)
-    if (runs.length > 1) row.push(`${rounded(Math.min(...costs))} to ${rounded(Math.max(...costs))}`)
-    if (base !== undefined) row.push(...goalsOf(load).map((goal) => toBaseline(result, name, goal)))
-    if (alone !== undefined) row.push(ratio(median[load.cost], alone))
-    if (versus && rival !== undefined) row.push(ratio(median[versus.figure], rival))
+    if (hasRange) row.push(`${rounded(Math.min(...costs))} to ${rounded(Math.max(...costs))}`)
+    if (base !== undefined) row.push(...costsOf(load).map((cost) => pairedRatio(result, name, baseline, cost)))
+    if (alone !== undefined) row.push(pairedRatio(result, name, "native", load.cost))
+    if (versus && rival !== undefined) row.push(pairedRatio(result, name, versus.subject, versus.figure))
     if (smaller) row.push(ratio(median[load.cost], costOf(smaller, name)))
     return row
   })
   return table(head, cells)
 }
 
-/** A row for each target. Those of `earlier.loads` that the baseline did not run keep their rows of `earlier.table`. */
+/** A row for each headline cost. Those of `earlier.loads` that the baseline did not run keep their rows of `earlier.table`. */
 export const summaryTable = (
   results: ReadonlyArray<Result>,
   earlier: { readonly loads: ReadonlyArray<Load>; readonly table: string } = {
@@ -74,26 +76,21 @@ export const summaryTable = (
       .map((cell) => cell.trim())
   )
   const rows = earlier.loads
-    .filter((load) => load.targets)
+    .filter((load) => load.isHeadline)
     .flatMap((load) => {
       const result = results.find((result) => result.load.name === load.name)
       if (!result || costOf(result, baseline) === undefined) return kept.filter(([title]) => title === load.title)
-      return goalsOf(load).map((goal) => [
+      return costsOf(load).map((cost) => [
         load.title,
-        headings[goal.cost],
-        ...["plain", "native"].map((name) => toBaseline(result, name, goal))
+        headings[cost],
+        ...["plain", "native", "bun"].map((name) => pairedRatio(result, name, baseline, cost))
       ])
     })
-  return rows.length > 0 ? table(["Load", "Cost", "Plain to Colyseus", "Native to Colyseus"], rows) : undefined
+  return rows.length > 0 ? table(["Load", "Cost", "Plain client", "Native client", "Native, on Bun"], rows) : undefined
 }
 
 export const bundleTable = (sizes: ReadonlyArray<BundleSize>): string =>
   table(
-    ["Client", "Minified, kB", "Gzipped, kB", `Target of ${bundleTargetKb} kB`],
-    sizes.map(({ client, minified, gzipped }) => [
-      `\`${client}\``,
-      rounded(minified / 1000),
-      rounded(gzipped / 1000),
-      gzipped <= bundleTargetKb * 1000 ? "met" : "missed"
-    ])
+    ["Client", "Minified, kB", "Gzipped, kB"],
+    sizes.map(({ client, minified, gzipped }) => [`\`${client}\``, rounded(minified / 1000), rounded(gzipped / 1000)])
   )
