@@ -284,6 +284,41 @@ describeMemory("a durable room", (test) => {
     { emptyWait: Infinity, maxRooms: 1 }
   )
 
+  test("outlasts a client whose calls make it crash later", function* (world) {
+    const ada = yield* world.sit("create", {})
+    world.scripts.bad = (room) => Effect.asVoid(room.after(10, Effect.die("bad")))
+    for (let i = 0; i < 5; i++) yield* Effect.all([ada.send.run("bad"), world.pass(100), world.back(ada)])
+    expect([world.rooms.length, ada.seen.closed]).toEqual([6, undefined])
+  })
+
+  test("is given up if its tick always crashes, though clients keep calling", function* (world) {
+    const ada = yield* world.sit("create", {})
+    yield* fork(Effect.forever(Effect.andThen(Effect.ignore(ada.send.add(1)), Effect.sleep(20))))
+    world.scripts.setUp = (room) => room.tick(1000, () => Effect.die("bad"))
+    yield* Effect.all([world.crash, world.server.start])
+    expect((yield* world.until(() => ada.seen.closed)).reason).toBe("Crashed")
+  })
+
+  test("goes on without the hook of a seat that crashed it", function* (world) {
+    const ada = yield* world.sit("create", as("ada"))
+    const [bob, cy] = yield* Effect.forEach(["bob", "cy"], (name) => world.sit("joinById", { id: ada.id, ...as(name) }))
+    for (const hook of ["Left", "cut", "resumed"]) world.scripts[hook] = () => Effect.die("bad")
+    yield* Effect.all([cy.leave, world.back(ada), world.back(bob), world.pass(4000)])
+    const { length } = world.rooms
+    yield* Effect.all([world.pass(70_000), world.back(ada)])
+    expect([world.rooms.length, [...world.rooms.at(-1).members.keys()]]).toEqual([length, [ada.memberId, bob.memberId]])
+    expect(world.events.filter((it) => /Left|Disconnected/.test(it))).toEqual(["cy Left"])
+  })
+
+  test("runs a join that has a defect once", function* (world) {
+    const ada = yield* world.sit("joinByKey", { key: "k" })
+    world.scripts.onJoin = () => {
+      throw new Error("bad")
+    }
+    expect(yield* world.outcome(reasonOf(world.sit("joinByKey", { key: "k" })))).toBe("internal")
+    expect([yield* world.back(ada), world.rooms.length]).toEqual([0, 2])
+  })
+
   test("waits at a shutdown for the turn under way", function* (world) {
     const ada = yield* world.sit("create", {})
     const [[room], slow] = [world.rooms, Latch.makeUnsafe(false)]

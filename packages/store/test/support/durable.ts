@@ -46,7 +46,8 @@ export const reasonOf = (call) => Effect.map(Effect.flip(call), (error) => error
 export const tableLayer = (game) =>
   Layer.suspend(() => {
     const { type = Table, scripts, events, rooms } = game
-    const note = (member, event) => Effect.sync(() => events.push(`${member.join.name} ${event}`))
+    const note = (member, event) =>
+      Effect.suspend(() => (events.push(`${member.join.name} ${event}`), scripts[event]?.(member) ?? Effect.void))
     const options = { state: () => ({ total: 0, hands: {} }), metadata: () => ({ phase: "new" }), durable: true }
     const live = RoomServer.layer(type, { ...options, ...game.options }, (room) =>
       Effect.gen(function* () {
@@ -56,6 +57,7 @@ export const tableLayer = (game) =>
         return {
           onJoin: (member) =>
             Effect.sync(() => {
+              scripts.onJoin?.()
               room.state.hands[member.id] = [room.members.size]
               member.view.show(room.state.hands, member.id)
             }),

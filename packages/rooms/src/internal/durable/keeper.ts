@@ -131,7 +131,7 @@ export class Keeper {
     try {
       read = this.codec.read(claimed, this.holdsUntil)
     } catch (error) {
-      const why = quoted(error instanceof Error ? error.message : String(error), 1000)
+      const why = quoted((error instanceof Error ? error.message : String(error)).replaceAll('"', "'"), 1000)
       this.log(`${this.nameOf(id)}, saved at version ${claimed.version}, cannot be read. Its save is kept. At ${why}`)
       this.refuse(id)
       const wakeAt = this.type.wallTime() + unreadableRest

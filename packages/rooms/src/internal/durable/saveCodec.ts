@@ -32,6 +32,7 @@ const Seat = Struct({
   ticket: Text,
   holder: optionalKey(Text),
   connected: Flag,
+  quiet: optionalKey(Flag),
   leaving: optionalKey(Schema.Literals(["Left", "Disconnected", "Shutdown", "Kicked", "Closed", "Crashed"])),
   heldUntil: optionalKey(Finite)
 })
@@ -42,7 +43,9 @@ const Save = Struct({
   head: Head,
   seats: Table(Text, Seat),
   alarms: Table(Text, Struct({ name: Text, at: Finite, payload: Unknown })),
-  state: Unknown
+  state: Unknown,
+  /** The hook that crashed the room, if it ran for one seat. Were it to run again, it would crash again. */
+  fault: optionalKey(Struct({ seat: Text, hook: Schema.Literals(["leave", "presence"]) }))
 })
 
 const decodeSave = Schema.decodeUnknownSync(Save)
@@ -104,7 +107,7 @@ export class SaveCodec {
     })
   }
 
-  seat({ guest, ticketKey, holder, connected, leaving, heldUntil }: SavedSeat): string {
+  seat({ guest, ticketKey, holder, connected, leaving, heldUntil, isQuiet }: SavedSeat): string {
     return textOf<typeof Seat.Type>({
       userId: guest.userId,
       principal: named("principal", () => this.principal?.toEncoded(guest.principal)),
@@ -113,6 +116,7 @@ export class SaveCodec {
       ticket: ticketKey,
       holder,
       connected,
+      quiet: isQuiet || undefined,
       leaving,
       heldUntil: heldUntil && finite(heldUntil)
     })
@@ -123,23 +127,25 @@ export class SaveCodec {
   }
 
   /** A held seat's wait goes on only if the room slept, and then it lasts at least until `leastHold`. */
-  read({ texts, name, version }: ClaimedRoom, leastHold: number): { plan: RoomPlan; saved: SavedRoom } {
+  read({ texts, name, version, crashes }: ClaimedRoom, leastHold: number): { plan: RoomPlan; saved: SavedRoom } {
     const { type } = this
     const document: unknown = JSON.parse(texts[0]!)
     for (const text of texts.slice(1)) for (const change of JSON.parse(text) as Array<unknown>) replay(document, change)
-    const { createdAt, head, ...save } = decodeSave(document)
+    const { createdAt, head, fault, ...save } = decodeSave(document)
     const grants: Array<Grant> = []
     let state = unwrap(save.state, grants)
     for (let from = version; from < this.stored.version; from++) {
       const migrate = type.durable!.migrations[from]
       if (migrate !== undefined) state = named(`the migration from ${from}`, () => migrate(state))
     }
-    const seats = Object.entries(save.seats).map(([id, seat]): SavedSeat => {
+    const staying = Object.entries(save.seats).filter(([id]) => fault?.seat !== id || fault.hook !== "leave")
+    const seats = staying.map(([id, seat]): SavedSeat => {
       const { userId, spectator, holder, connected, leaving } = seat
       const principal = named("principal", () => this.principal?.fromEncoded(seat.principal))
       const guest = { id, userId, principal, join: named("join", () => this.join.fromEncoded(seat.join)), spectator }
       const heldUntil = head.asleep && seat.heldUntil !== undefined ? Math.max(seat.heldUntil, leastHold) : undefined
-      return { guest, ticketKey: seat.ticket, holder, connected, leaving, heldUntil }
+      const isQuiet = crashes > 0 && (seat.quiet === true || fault?.seat === id)
+      return { guest, ticketKey: seat.ticket, holder, connected, leaving, heldUntil, isQuiet }
     })
     const settings = named<object>("settings", () => this.settings.fromEncoded(save.settings))
     const schema = type.room.state

@@ -3,7 +3,7 @@ import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type { Timer } from "../../../../base/src/timers.ts"
-import type { Keeping } from "../room/keeping.ts"
+import type { Blame, Keeping } from "../room/keeping.ts"
 import type { LiveRoom } from "../room/liveRoom.ts"
 import type { SeatLink } from "../room/seatLink.ts"
 import { HeldBack } from "./heldBack.ts"
@@ -21,8 +21,10 @@ export interface Standing {
   readonly isRestored: boolean
 }
 
-/** A room that crashes by itself this many times in a row is not restored again. */
-export const maxCrashes = 3
+// After this many crashes in a row, a room is given up if no client had a part in the last. If one may have, the room
+// runs by itself for a while after each restore, to show whether it can.
+const maxCrashes = 3
+const isolationMillis = 3000
 // A room that has run this long has a clean record.
 const stableMillis = 30_000
 // Past this much that waits for the store, a room's next turn waits too.
@@ -76,6 +78,7 @@ export class RoomSaver implements Keeping, Depositor {
     this.unsaved = new Unsaved(room, codec)
     this.startedAt = room.type.timers.now()
     vault.depositors.add(this)
+    if (standing.crashes >= maxCrashes) room.isolate(isolationMillis)
     this.sleepLater()
   }
 
@@ -121,11 +124,12 @@ export class RoomSaver implements Keeping, Depositor {
     this.isEndingTurn = false
   }
 
-  crashed(byClient: boolean): boolean {
+  crashed(blame: Blame | undefined): boolean {
     if (this.captures === 0 && !this.standing.isRestored) return false
     const isStable = this.room.type.timers.now() - this.startedAt >= stableMillis
-    const crashes = (isStable ? 0 : this.standing.crashes) + (byClient ? 0 : 1)
-    const isGivenUp = !byClient && crashes >= maxCrashes
+    const crashes = (isStable ? 0 : this.standing.crashes) + (blame === "client" ? 0 : 1)
+    const isGivenUp = blame === undefined && !this.room.wasCalled && crashes >= maxCrashes
+    if (typeof blame === "object") this.unsaved.noteFault(blame)
     if (isGivenUp) this.onGivenUp()
     this.withdraw({ wakeAt: isGivenUp ? undefined : 0, crashes })
     return true

@@ -1,4 +1,5 @@
 // What has changed in a room since its last write, as the text of the next.
+import type { Blame } from "../room/keeping.ts"
 import type { LiveRoom } from "../room/liveRoom.ts"
 import type { SaveCodec } from "./saveCodec.ts"
 import type { RoomWrite } from "./storage.ts"
@@ -75,6 +76,13 @@ export class Unsaved {
     if (this.seats.size > 0) this.noteUsers()
     if (this.alarms.size > 0) this.alarms.clear()
     return isWhole || length > 0
+  }
+
+  /** Adds to what is captured, and takes nothing from the room, which may be halfway through a turn. */
+  noteFault(fault: Exclude<Blame, "client">): void {
+    const change = JSON.stringify([["fault"], fault])
+    this.changes.push(change)
+    this.length += change.length
   }
 
   /** Gives a whole save, or the changes. Those that came after a whole save stay for the next write. */

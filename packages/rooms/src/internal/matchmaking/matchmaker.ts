@@ -37,7 +37,10 @@ type Asker = "client" | "server"
 
 const notCreated = () => roomError("NotFound", "There is no such room, and only the server creates them")
 
-const hasClosed = (error: unknown) => error instanceof RoomError && ["NotFound", "Closed"].includes(error.reason)
+// A room that closed during the join may have run its code for it, so that is tried again less often.
+const keyTries = 16
+const triesUsedBy = (error: unknown) =>
+  (error instanceof RoomError ? { NotFound: 1, Closed: keyTries / 2 }[error.reason as string] : undefined) ?? Infinity
 
 const named = (name: string | RoomError) => (typeof name === "string" ? Effect.succeed(name) : Effect.fail(name))
 
@@ -95,11 +98,11 @@ export class LocalMatchmaker {
     // The room that has the key may close before it is entered, and the key is then free again.
     const attempt = (seat: LocalSeat, left: number): Seating =>
       Effect.catch(Effect.andThen(this.open(request, seat, asker), seat.enter(session)), (error) =>
-        left > 0 && !seat.isReleased && hasClosed(error)
-          ? (seat.lostPlace(), attempt(seat, left - 1))
+        left >= triesUsedBy(error) && !seat.isReleased
+          ? (seat.lostPlace(), attempt(seat, left - triesUsedBy(error)))
           : Effect.fail(error)
       )
-    return this.seats.take(session, request, (seat) => attempt(seat, 16))
+    return this.seats.take(session, request, (seat) => attempt(seat, keyTries))
   }
 
   /** Joins or watches the room that has the request's id, key or code. */

@@ -68,7 +68,7 @@ export const callRoom = (
       answer = room.outlet.answer(exit)
     })
   }
-  const fiber = room.turns.start(room.keeping === undefined ? handle : () => room.forClient(Effect.suspend(handle)))
+  const fiber = room.turns.start(room.keeping === undefined ? handle : () => room.blaming("client", handle))
   const exit = fiber.pollUnsafe()
   if (exit !== undefined) return answer ?? forCaller(room, exit)
 

@@ -5,12 +5,17 @@ import type { Grant } from "../state/journal.ts"
 import type { StateStore } from "../state/store.ts"
 import type { Guest, LeaveReason } from "./api.ts"
 
+/** What a defect came from: a client's call or join, or a hook that ran for one member's seat. */
+export type Blame = "client" | { readonly seat: string; readonly hook: "leave" | "presence" }
+
 export interface SavedSeat {
   readonly guest: Guest<Room.Any>
   readonly ticketKey: string
   readonly holder: string | undefined
   /** As the room's code last heard. */
   readonly connected: boolean
+  /** Its `onCut` or `onResume` has crashed the room, so a restore does not run them for it. */
+  readonly isQuiet: boolean
   /** Set if its `onLeave` is owed. */
   readonly leaving: LeaveReason | undefined
   /** Set while it is held. */
@@ -50,7 +55,7 @@ export interface Keeping {
   changed(part: "head" | "seats" | "alarms", id?: string): void
   afterTurn(): void
   /** False if there is nothing to restore it from, and it must end as any other room would. */
-  crashed(byClient: boolean): boolean
+  crashed(blame: Blame | undefined): boolean
   /** Takes it out of memory. */
   sleep(): void
   /** Leaves it for another process. */

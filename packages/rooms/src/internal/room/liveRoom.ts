@@ -22,7 +22,7 @@ import type { Behavior, LeaveReason } from "./api.ts"
 import { isCapacity } from "./definition.ts"
 import { expectValue } from "./expect.ts"
 import { instanceOf } from "./instance.ts"
-import type { Keeping, SavedRoom } from "./keeping.ts"
+import type { Blame, Keeping, SavedRoom } from "./keeping.ts"
 import { roomError } from "./messages.ts"
 import { Occupant } from "./occupant.ts"
 import { RoomOutlet } from "./outlet.ts"
@@ -77,6 +77,8 @@ export class LiveRoom implements TurnLockOwner {
   behavior: Behavior<Room.Any> = { handlers: {} }
   store: StateStore<Room.Any["state"]> | undefined = undefined
   locked = false
+  /** Whether a client's call or join has run since the setup. */
+  wasCalled = false
   /** Why it is closing, once it is. */
   closing: string | undefined = undefined
   /** Until when it is kept if empty, in milliseconds since 1970. Guests who never join do not move it. */
@@ -99,7 +101,7 @@ export class LiveRoom implements TurnLockOwner {
   private abandoned = false
   private ownAlarms: Alarms | undefined = undefined
   private pauses = 0
-  private wasClientsDefect = false
+  private blame: Blame | undefined = undefined
   private wasJoined = false
   /** Ends a room that stays empty, or is slow to close. */
   private deadline: Timer | undefined = undefined
@@ -293,9 +295,19 @@ export class LiveRoom implements TurnLockOwner {
     return view
   }
 
-  /** Marks work that a client asked for. A durable room is restored after its defects however often they come. */
-  forClient<A, E, R>(work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
-    return Effect.onExitPrimitive(work, (exit) => void (this.wasClientsDefect ||= Exit.hasDies(exit)))
+  /** Says whose a defect in this work would be, which decides how a durable room goes on after it. */
+  blaming<A, E, R>(blame: Blame, work: () => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
+    this.wasCalled ||= blame === "client"
+    return Effect.onExitPrimitive(Effect.suspend(work), (exit) => void (Exit.hasDies(exit) && (this.blame ??= blame)))
+  }
+
+  /** Takes no calls or players for a while, and runs on. */
+  isolate(millis: number): void {
+    this.pauses++
+    this.type.timers.after(millis, () => {
+      this.pauses--
+      if (!this.hasEnded) this.onChange()
+    })
   }
 
   launch(work: Effect.Effect<unknown>): void {
@@ -389,7 +401,7 @@ export class LiveRoom implements TurnLockOwner {
 
   crash(cause: Cause.Cause<unknown>): void {
     Effect.runForkWith(this.context)(logFailure(`A room of type ${quoted(this.type.room.name)} crashed`)(cause))
-    if (this.hasEnded || this.keeping?.crashed(this.wasClientsDefect)) return
+    if (this.hasEnded || this.keeping?.crashed(this.blame)) return
     this.end("Crashed", "The room crashed")
   }
 

@@ -12,7 +12,7 @@ import { callRoom } from "./calls.ts"
 import { hookResult } from "./expect.ts"
 import type { SavedSeat } from "./keeping.ts"
 import type { LiveRoom } from "./liveRoom.ts"
-import { displacement, noSeat, roomError } from "./messages.ts"
+import { displacement, noSeat, refuseCall, roomError } from "./messages.ts"
 import { newTicket, shownName } from "./names.ts"
 import { MemberOutlet } from "./outlet.ts"
 import type { Entered, Release, SeatClaim, SeatLink } from "./seatLink.ts"
@@ -56,6 +56,8 @@ export class Occupant implements Member<Room.Any> {
   private holder: string | undefined = undefined
   private reachable = true
   private presenceQueued = false
+  private isQuiet = false
+  private skipsHook = false
 
   constructor(room: LiveRoom, from: SeatLink | SavedSeat, founder: boolean) {
     const { guest } = from
@@ -83,8 +85,8 @@ export class Occupant implements Member<Room.Any> {
   }
 
   get saved(): SavedSeat {
-    const { holder, connected, why: leaving, heldUntil } = this
-    return { guest: this, ticketKey: this.#ticketKey!, holder, connected, leaving, heldUntil }
+    const { holder, connected, why: leaving, heldUntil, isQuiet } = this
+    return { guest: this, ticketKey: this.#ticketKey!, holder, connected, leaving, heldUntil, isQuiet }
   }
 
   private get room(): LiveRoom {
@@ -96,12 +98,13 @@ export class Occupant implements Member<Room.Any> {
   }
 
   /** Makes it a member again, cut. What the room's code has yet to hear of it follows in a turn after the setup. */
-  restore({ holder, connected, leaving, heldUntil }: SavedSeat): () => void {
+  restore({ holder, connected, leaving, heldUntil, isQuiet }: SavedSeat): () => void {
     const { room } = this
     this.phase = "joined"
     this.hasJoined = true
     this.connected = this.reachable = false
     this.holder = holder
+    this.isQuiet = this.skipsHook = isQuiet
     this.view = room.addView(undefined, this)
     this.view.pause()
     this.list.set(this.id, this)
@@ -109,7 +112,7 @@ export class Occupant implements Member<Room.Any> {
     return () => {
       if (leaving !== undefined) return void this.leave(leaving)
       this.holdFor(heldUntil === undefined ? room.type.holdSeats! : heldUntil - room.type.wallTime(), "Disconnected")
-      if (connected && !this.spectator) room.turns.start(() => hookResult(room.behavior.onCut?.(this), "onCut"))
+      if (connected && !isQuiet) room.turns.start(() => this.presenceHook("onCut"))
     }
   }
 
@@ -131,7 +134,10 @@ export class Occupant implements Member<Room.Any> {
     const fiber = room.turns.start(() =>
       phase === "joined"
         ? this.welcomeBack(link)
-        : Effect.tapError(room.forClient(this.admitAndJoin()), () => Effect.sync(() => this.vacate()))
+        : Effect.tapError(
+            room.blaming("client", () => this.admitAndJoin()),
+            () => Effect.sync(() => this.vacate())
+          )
     )
     const ticket = this.#ticket
     const entered = {
@@ -142,7 +148,8 @@ export class Occupant implements Member<Room.Any> {
       ...(room.keeping && { durable: true as const })
     }
     const closed = () => Effect.fail(roomError("Closed"))
-    return Effect.flatMap(Fiber.await(fiber), (exit) => {
+    return Effect.flatMap(Fiber.await(fiber), (exit): Effect.Effect<Entered, unknown> => {
+      if (room.keeping !== undefined && Exit.hasDies(exit)) return refuseCall("internal")
       if (room.isAbandoned() || (Exit.isFailure(exit) && (!Cause.hasFails(exit.cause) || Cause.hasDies(exit.cause)))) {
         return closed()
       }
@@ -261,7 +268,7 @@ export class Occupant implements Member<Room.Any> {
     const hook = this.spectator ? "onSpectatorLeave" : "onLeave"
     if (room.behavior[hook] !== undefined) this.vacateIfOverdue(hook)
     return Effect.ensuring(
-      Effect.suspend(() => hookResult(room.behavior[hook]?.(this, this.why!), hook)),
+      room.blaming({ seat: this.id, hook: "leave" }, () => hookResult(room.behavior[hook]?.(this, this.why!), hook)),
       Effect.sync(() => {
         room.departing.delete(this)
         this.view.close()
@@ -308,8 +315,15 @@ export class Occupant implements Member<Room.Any> {
     if (this.why !== undefined || this.connected === this.reachable) return Effect.void
     this.connected = this.reachable
     this.changed()
-    const hook = this.connected ? "onResume" : "onCut"
-    return this.spectator ? Effect.void : hookResult(this.room.behavior[hook]?.(this), hook)
+    const { skipsHook } = this
+    this.skipsHook = false
+    return skipsHook ? Effect.void : this.presenceHook(this.connected ? "onResume" : "onCut")
+  }
+
+  private presenceHook(hook: "onCut" | "onResume"): RoomWork {
+    const { room } = this
+    if (this.spectator) return Effect.void
+    return room.blaming({ seat: this.id, hook: "presence" }, () => hookResult(room.behavior[hook]?.(this), hook))
   }
 
   private forgetTicket(): void {
