@@ -6,7 +6,6 @@ import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as Pull from "effect/Pull"
 import type * as Scope from "effect/Scope"
-import * as Stream from "effect/Stream"
 import { sizeOf } from "../../../../base/src/bytes.ts"
 import { Account, weigh } from "../../../../base/src/memory.ts"
 import type { Timer } from "../../../../base/src/timers.ts"
@@ -110,9 +109,11 @@ export class Connection implements InletListener, Outlet, Ticking {
    * the handshake stays in memory.
    */
   run<E>(handshake: (link: Link) => Effect.Effect<Effect.Effect<void, E>, E, Scope.Scope>): Effect.Effect<void, E> {
+    // The Fiber keeps this Effect for as long as it runs.
+    const pending = [handshake]
     const life = Effect.withFiber((fiber) => {
       this.fiber = fiber
-      return this.closing === undefined ? Effect.flatten(Effect.flatMap(this.open(), handshake)) : Effect.interrupt
+      return this.closing === undefined ? Effect.flatten(Effect.flatMap(this.open(), pending.pop()!)) : Effect.interrupt
     })
     return this.finishing(life)
   }
@@ -144,20 +145,23 @@ export class Connection implements InletListener, Outlet, Ticking {
     return this.reader.takeRecording()
   }
 
-  /** What arrives after the handshake, a batch for each read. */
-  payloads({ codec, heartbeat = {} }: Agreement, receiver: Receiver): Stream.Stream<Payload, Disconnected> {
-    const { reader } = this
+  /** Ends the handshake. From here on `pull` gives what arrives. */
+  agree({ codec, heartbeat = {} }: Agreement, receiver: Receiver): void {
     this.passTo(receiver)
     this.codec = codec
     this.control = this.control.agreed?.(heartbeat) ?? this.control
-    reader.endHandshake()
+    this.reader.endHandshake()
     this.recount()
-    const next = (frames: ReadonlyArray<Uint8Array>): Read<Payload> => {
-      const batch = this.decode(frames, receiver.outbox)
-      if (batch !== undefined) return Effect.succeed(batch)
-      return reader.fault === undefined ? Effect.flatMap(this.nextFrames(), next) : Effect.fail(reader.fault)
-    }
-    return Stream.fromPull(Effect.succeed(Effect.suspend(() => next(this.frames.splice(0)))))
+  }
+
+  /** The payloads of the next read. */
+  pull(outbox: Outbox, frames: ReadonlyArray<Uint8Array> = this.frames.splice(0)): Read<Payload> {
+    const batch = this.decode(frames, outbox)
+    if (batch !== undefined) return Effect.succeed(batch)
+    const { fault } = this.reader
+    return fault === undefined
+      ? Effect.flatMap(this.nextFrames(), (next) => this.pull(outbox, next))
+      : Effect.fail(fault)
   }
 
   write(frames: ReadonlyArray<Uint8Array>, big?: SharedFrame): boolean {
@@ -201,13 +205,17 @@ export class Connection implements InletListener, Outlet, Ticking {
     const { receiver, reader } = this
     if (!receiver?.takesShortcut || this.closing !== undefined) return false
     if (chunks.length > maxFramesAtOnce || sizeOf(chunks) > maxShortcutBytes) return false
+    const { outbox } = receiver
+    // Writes wait for the end of the turn so as to go together. With one peer talking, there is nothing to wait for.
+    const isPrompt = this.engine.heardAgain(this) && outbox.claimFlush()
     try {
-      const batch = this.decode(this.split(chunks, Infinity), receiver.outbox)
+      const batch = this.decode(this.split(chunks, Infinity), outbox)
       if (batch !== undefined) receiver.route(batch)
       if (reader.fault !== undefined) this.inlet.end(reader.fault)
     } catch (defect) {
       this.abort(defect)
     }
+    if (isPrompt) outbox.flushScheduled()
     return true
   }
 

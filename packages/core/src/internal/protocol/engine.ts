@@ -41,6 +41,7 @@ export class Engine<C extends Ticking = Ticking> {
   private onReleased: (() => void) | undefined = undefined
   private readonly dispatcher: Scheduler.SchedulerDispatcher
   private dirty: Array<Flushing> = []
+  private lastHeard: C | undefined = undefined
 
   /** `shed` is called when the process holds more than `maxMemory`. */
   constructor(context: Context.Context<never>, bounds: Bounds, pulse: Pulse, shed?: (budget: number) => void) {
@@ -71,6 +72,13 @@ export class Engine<C extends Ticking = Ticking> {
     Effect.runForkWith(this.connectionContext)(Effect.logError("A connection failed", Cause.die(defect)))
   }
 
+  /** Whether a server's last read was of this connection too, with no other's write waiting. A client has no others. */
+  heardAgain(connection: C): boolean {
+    const isAgain = connection === this.lastHeard && this.dirty.length === 0 && this.shed !== undefined
+    this.lastHeard = connection
+    return isAgain
+  }
+
   flushSoon(outbox: Flushing): void {
     if (this.dirty.push(outbox) === 1) this.soon(this.flushAll)
   }
@@ -90,6 +98,7 @@ export class Engine<C extends Ticking = Ticking> {
 
   release(connection: C): void {
     this.connections.delete(connection)
+    if (this.lastHeard === connection) this.lastHeard = undefined
     if (this.connections.size === 0) this.onReleased?.()
   }
 

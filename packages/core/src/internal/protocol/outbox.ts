@@ -164,6 +164,11 @@ export class Outbox {
     this.schedule()
   }
 
+  /** False if a flush is due already. Otherwise none is scheduled until the caller has called `flushScheduled`. */
+  claimFlush(): boolean {
+    return !this.scheduled && (this.scheduled = true)
+  }
+
   flushScheduled(): void {
     this.scheduled = false
     this.write()

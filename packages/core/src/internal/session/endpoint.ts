@@ -2,6 +2,7 @@ import type * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
+import * as Pull from "effect/Pull"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { Account } from "../../../../base/src/memory.ts"
@@ -39,6 +40,8 @@ export interface Datagrams {
 // The size limit does not count a frame's header.
 const headerAllowance = 4
 const failureLogsPerSecond = 10
+
+const ended = () => Effect.void
 
 /** One end of a session: it joins the calls in both directions to whichever connection the session has now. */
 export class Endpoint implements Party, Receiver {
@@ -107,13 +110,15 @@ export class Endpoint implements Party, Receiver {
 
   /** The life of a connection after its handshake. It ends when the input does. */
   serve(connection: Connection, agreement: Agreement): Effect.Effect<void, Disconnected> {
-    const payloads = connection.payloads(agreement, this)
-    const awaitRoom = () => this.dispatcher?.awaitRoom(connection.inlet) ?? Effect.void
+    connection.agree(agreement, this)
+    const payloads = Stream.fromPull(Effect.succeed(Effect.suspend(() => connection.pull(this.outbox))))
     return Context.get(this.engine.connectionContext, Commander)(payloads, {
       dispatch: (incoming) =>
-        Effect.flatMap(awaitRoom(), () => {
+        Effect.flatMap(this.awaitRoom(connection), () => {
           this.isUntouched = incoming === payloads
-          return Stream.runForEachArray(incoming, (batch) => (this.route(batch), awaitRoom()))
+          return this.isUntouched
+            ? Pull.catchDone(this.routeAll(connection), ended)
+            : Stream.runForEachArray(incoming, (batch) => (this.route(batch), this.awaitRoom(connection)))
         }),
       send: (payload) =>
         Effect.suspend((): Effect.Effect<void, CallError | Disconnected> => this.send(payload) ?? Effect.void)
@@ -236,5 +241,17 @@ export class Endpoint implements Party, Receiver {
   /** Interrupts what runs, and waits for its finalizers. A handler that asks for this names itself as `except`. */
   interruptAll(except?: Fiber.Fiber<unknown, unknown>): Effect.Effect<void> {
     return this.dispatcher?.interruptAll(except) ?? Effect.void
+  }
+
+  private awaitRoom({ inlet }: Connection): Effect.Effect<void, Disconnected> {
+    return this.dispatcher?.awaitRoom(inlet) ?? Effect.void
+  }
+
+  /** What running the untouched Stream does, without the closures that each idle connection would keep for it. */
+  private routeAll(connection: Connection): Effect.Effect<never, Disconnected | Cause.Done> {
+    return Effect.flatMap(connection.pull(this.outbox), (batch) => {
+      this.route(batch)
+      return Effect.flatMap(this.awaitRoom(connection), () => this.routeAll(connection))
+    })
   }
 }
