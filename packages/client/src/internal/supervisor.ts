@@ -40,6 +40,11 @@ const defaultReconnect = /* @__PURE__ */ (() =>
 // This end says SlowConsumer when its own outbox has overflowed, which a stalled link is enough for.
 const passingTroubles = new Set<DisconnectReason>(["Lost", "Unreachable", "SlowConsumer"])
 
+// A node cuts a resume while it cannot say whether the session's own node is dead, which takes a lease. A durable room
+// may be back long before that.
+const maxCutResumes = 4
+const nodeIsSilent = () => new Disconnected({ reason: "SessionLost", message: "The session's node does not answer" })
+
 export const closedByUs = () => new Disconnected({ reason: "Closed", message: "The client was closed" })
 
 // A tab that is closed says goodbye, or the server would keep its session for the grace time.
@@ -235,6 +240,7 @@ export class Supervisor {
     const backoff = Schedule.toStep(this.options.reconnect || defaultReconnect)
     const loop = Effect.gen({ self: this }, function* () {
       let step = yield* backoff
+      let cutShort = 0
       while (true) {
         const before = this.connections
         const why = yield* runConnection(this)
@@ -252,10 +258,12 @@ export class Supervisor {
         const final = this.isFinal(why, wasConnected)
         if (wasConnected && (final || this.session?.resume === undefined)) yield* this.finishPushes(why)
         if (final) return why
+        cutShort = wasConnected ? 0 : cutShort + Number(why.reason === "Lost")
         if (wasConnected) {
           step = yield* backoff
           this.cut(why)
         } else if (why.reason === "Expired") this.loseSession(why)
+        else if (this.durableSeats > 0 && cutShort >= maxCutResumes) this.loseSession(nodeIsSilent())
         const wait = Effect.map(step(this.engine.timers.now(), why), ([, delay]) => delay)
         const delay = yield* Pull.catchDone(wait, () => Effect.succeed(Duration.infinity))
         if (!Duration.isFinite(delay)) return why
