@@ -1,11 +1,13 @@
 import * as Schema from "effect/Schema"
 import { describe, expect, it, vi } from "vitest"
 import { seeded } from "../../project/support/random.ts"
+import { Edition } from "../src/internal/state/edition.ts"
 import { Gate } from "../src/internal/state/gate.ts"
 import { List } from "../src/internal/state/list.ts"
 import { Node } from "../src/internal/state/node.ts"
 import { StateStore } from "../src/internal/state/store.ts"
 import { Table } from "../src/internal/state/table.ts"
+import { changes } from "../src/internal/state/watch.ts"
 import * as Grid from "../src/Grid.ts"
 import * as State from "../src/State.ts"
 import { follow, forms } from "./stateSupport.ts"
@@ -68,6 +70,40 @@ describe.each(forms)("the cost of state in the %s form", (form) => {
       return work
     }
     expect(cost(3000) / cost(300)).toBeLessThan(15)
+  })
+
+  it("is the same for a watcher at any size, and nothing is made that nobody reads", () => {
+    const cost = (count) => {
+      const store = world(count)
+      const { units, line } = store.state
+      const { view, mirror } = follow(store, World, form)
+      for (const i of range(count)) view.show(units, i)
+      store.flush()
+      const patch = (x) => {
+        const before = mirror.root
+        for (const i of range(10)) units[(i * count) / 10].x = x
+        delete units[-x]
+        line[1] = unit(x)
+        line[2].x = x
+        line.push(unit(x))
+        store.flush()
+        expect(["units.*", "line.*.x"].map((pattern) => changes(pattern, before, mirror.root).length)).toEqual([11, 3])
+      }
+      // The first change after a snapshot indexes its container.
+      patch(-1)
+      const spies = [
+        ...["set", "toPlain"].map((name) => vi.spyOn(Edition.prototype, name)),
+        vi.spyOn(Object, "hasOwn"),
+        vi.spyOn(Object, "is")
+      ]
+      patch(-2)
+      const calls = spies.map((spy) => spy.mock.calls.length)
+      vi.restoreAllMocks()
+      return { slots: calls.slice(0, 3), comparisons: calls[3] }
+    }
+    const [small, large] = [cost(1000), cost(10_000)]
+    expect(large.slots).toEqual(small.slots)
+    expect(large.comparisons / small.comparisons).toBeLessThan(2)
   })
 
   it("grows in step with the joiners that each see one entry", () => {

@@ -5,17 +5,18 @@ import { call, subscribe, Topic } from "../../../../client/src/seams.ts"
 import type { CallOptions } from "../../../../core/src/Session.ts"
 import type * as Room from "../../Room.ts"
 import type { Options, RejoinOptions } from "../../RoomClient.ts"
+import { plainOf } from "../state/edition.ts"
 import { deskFor } from "./desk.ts"
 import { changesAt, eachWay, join, joinedMembers, type Seated } from "./join.ts"
 import { nextSeat, rejoin } from "./rejoin.ts"
 import { type ClientSeat, entryOf } from "./seat.ts"
 
-const statesOf = (seat: ClientSeat): Stream.Stream<unknown> =>
+const rootsOf = (seat: ClientSeat): Stream.Stream<unknown> =>
   Stream.unwrap(
     Effect.gen(function* () {
       const topic = new Topic<unknown, never>()
       yield* Effect.acquireRelease(
-        Effect.sync(() => seat.follow((state) => topic.offer(state))),
+        Effect.sync(() => seat.follow((root) => topic.offer(root))),
         (stop) => Effect.sync(stop)
       )
       const end = Effect.map(Deferred.await(seat.closed), () => topic.end(undefined, true))
@@ -26,7 +27,7 @@ const statesOf = (seat: ClientSeat): Stream.Stream<unknown> =>
 
 const joined = (seated: Seated) => {
   const { seat } = seated
-  const changes = statesOf(seat)
+  const roots = rootsOf(seat)
   const leave = Effect.sync(() => seat.leave())
   return Effect.as(
     // The scope does not wait for the answer, which a cut connection could hold up for its whole grace time.
@@ -37,10 +38,10 @@ const joined = (seated: Seated) => {
         (route) => (value: unknown, options?: CallOptions) => seat.send(route, value, options),
         (topic) => topic.stream
       ),
-      state: Effect.sync(() => seat.state),
-      changes,
+      state: Effect.sync(() => seat.mirror.state),
+      changes: Stream.map(roots, plainOf),
       // It compares the states that its reader gets, so a slow reader gets fewer changes, and they still add up.
-      watch: (pattern: string) => Stream.suspend(() => Stream.flattenIterable(Stream.map(changes, changesAt(pattern)))),
+      watch: (pattern: string) => Stream.suspend(() => Stream.flattenIterable(Stream.map(roots, changesAt(pattern)))),
       leave: Effect.andThen(leave, Deferred.await(seat.released)),
       closed: Deferred.await(seat.closed)
     }

@@ -48,12 +48,12 @@ export const joinedMembers = (
   on: Object.fromEntries(Array.from(seat.topics, ([route, topic]) => [route, subscription(topic)]))
 })
 
-/** Given each state in turn, says what changed at the pattern since the one before. */
-export const changesAt = (pattern: string): ((state: unknown) => ReadonlyArray<unknown>) => {
+/** Given each of a mirror's roots in turn, says what changed at the pattern since the one before. */
+export const changesAt = (pattern: string): ((root: unknown) => ReadonlyArray<unknown>) => {
   let previous: unknown
-  return (state) => {
-    const found = changes(pattern, previous, state)
-    previous = state
+  return (root) => {
+    const found = changes(pattern, previous, root)
+    previous = root
     return found
   }
 }
@@ -124,7 +124,7 @@ export const enter = <A, R>(
           )
         }
         const { why } = taken
-        if (why === undefined || taken.state !== undefined) return { seat: taken, answer }
+        if (why === undefined || taken.mirror.root !== undefined) return { seat: taken, answer }
         if (why.reason === "BadState") return yield* new CallError({ reason: "bad_payload", message: why.message })
         return yield* session.ended ?? new RoomError({ reason: "Closed", message: why.message })
       })

@@ -7,6 +7,7 @@ import type { CallOptions } from "../../../../core/src/Session.ts"
 import { Disconnected } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
 import type * as RoomClient from "../../RoomClient.ts"
+import { plainOf } from "../state/edition.ts"
 import { type Desk, deskFor } from "./desk.ts"
 import { changesAt, eachWay, join, joinedMembers, routeIsTaken, type Seated } from "./join.ts"
 import { nextSeat, rejoin } from "./rejoin.ts"
@@ -17,8 +18,8 @@ type Options = Abortable & CallOptions
 const watch = (seat: ClientSeat, pattern: string) => (listener: (change: unknown) => void) => {
   const changes = changesAt(pattern)
   let stopped = false
-  const stop = seat.follow((state) => {
-    for (const change of changes(state)) if (!stopped) tell(listener, change)
+  const stop = seat.follow((root) => {
+    for (const change of changes(root)) if (!stopped) tell(listener, change)
   })
   return () => {
     stopped = true
@@ -35,9 +36,9 @@ const joined = (seated: Seated) => {
       (topic) => subscription((listener) => topic.listen(listener))
     ),
     get state() {
-      return seat.state
+      return seat.mirror.state
     },
-    onChange: subscription((listener) => seat.follow(listener)),
+    onChange: subscription((listener) => seat.follow((root) => listener(plainOf(root)))),
     watch: (pattern: string, listener: (change: unknown) => void, options?: Abortable) =>
       subscription(watch(seat, pattern))(listener, options),
     leave: () => {

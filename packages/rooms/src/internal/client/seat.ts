@@ -8,6 +8,7 @@ import type { CallOptions } from "../../../../core/src/Session.ts"
 import { CallError } from "../../../../wire/src/Errors.ts"
 import type * as Room from "../../Room.ts"
 import type { Closed } from "../../RoomClient.ts"
+import { isSame } from "../state/edition.ts"
 import { Mirror } from "../state/mirror.ts"
 import { comeback } from "./comeback.ts"
 import { lockSeat } from "./tabLock.ts"
@@ -46,13 +47,12 @@ export class ClientSeat {
   readonly vacated = Deferred.makeUnsafe<void>()
   /** Done with `vacated`, or sooner if a leave must wait for the next session. */
   readonly released = Deferred.makeUnsafe<void>()
-  /** The last whole state. It stays readable through a resync, and after the close. */
-  state: unknown = undefined
+  /** Has the last whole state, which stays readable through a resync, and after the close. */
+  readonly mirror: Mirror<Room.Any["state"]>
   why: Closed | undefined = undefined
   private readonly supervisor: Supervisor
   private readonly tickets: TicketKeeper
-  private readonly mirror: Mirror<Room.Any["state"]>
-  private readonly listeners = new Set<(state: unknown) => void>()
+  private readonly listeners = new Set<(root: unknown) => void>()
   private readonly cleanUps: Array<() => void> = []
   private session: ClientSession
   #ticket: string | undefined = undefined
@@ -123,11 +123,11 @@ export class ClientSeat {
     if (!this.isTelling) this.session.endpoint.inbound.hasten(this.room.name)
   }
 
-  /** Tells the listener the state now, and then each new one. */
-  follow(listener: (state: unknown) => void): () => void {
-    const own = (state: unknown) => listener(state)
+  /** Tells the listener the mirror's root now, and then each new one. */
+  follow(listener: (root: unknown) => void): () => void {
+    const own = (root: unknown) => listener(root)
     this.listeners.add(own)
-    tell(own, this.state)
+    tell(own, this.mirror.root)
     return () => void this.listeners.delete(own)
   }
 
@@ -261,6 +261,7 @@ export class ClientSeat {
   // It never waits, so that it can be run ahead of its turn.
   private sync(bytes: Uint8Array): void {
     if (this.why !== undefined) return
+    const before = this.mirror.root
     const problem = this.mirror.apply(bytes, this.session.native ? "binary" : "json")
     if (problem === "gap") return this.resync()
     if (problem !== undefined) {
@@ -269,10 +270,10 @@ export class ClientSeat {
       return this.isTakingUp || this.returning !== undefined ? this.end(why) : this.leave(why)
     }
     this.resyncAsked = -Infinity
-    if (this.state === this.mirror.state) return
-    this.state = this.mirror.state
+    const { root } = this.mirror
+    if (isSame(before, root)) return
     this.isTelling = true
-    for (const listener of Array.from(this.listeners)) if (this.listeners.has(listener)) tell(listener, this.state)
+    for (const listener of Array.from(this.listeners)) if (this.listeners.has(listener)) tell(listener, root)
     this.isTelling = false
     Deferred.doneUnsafe(this.ready, Effect.void)
   }

@@ -1,7 +1,8 @@
 // Follows the binary form, with a table from the server's node ids to the parts of the mirror.
 import { MessagePack } from "../../../../wire/src/seams.ts"
+import { type Edition, editionFor, plainOf } from "./edition.ts"
 import { type Follower, type Layout, snapshotBit, version } from "./format.ts"
-import { type SlotKey, type Plain, put, shallowCopy } from "./plain.ts"
+import { type SlotKey, type Plain, put } from "./plain.ts"
 import { type ContainerPlan, type FieldPlan, maxDepth, type ReadPlan, planOf } from "./plan.ts"
 import { Reader } from "./reader.ts"
 import type { ContainerShape } from "./shape.ts"
@@ -13,9 +14,9 @@ interface Part {
   /** Absent for the root, and for a field that the client's Schema lacks. */
   readonly parent: Part | undefined
   key: SlotKey
-  value: Plain
-  /** The message that made `value`, and alone may change it. */
-  turn: number
+  value: Plain | Edition
+  /** It is still being read whole, into plain data. */
+  isNew: boolean
   children: Map<SlotKey, Part> | undefined
   items: Array<Part> | undefined
 }
@@ -38,7 +39,7 @@ export class BinaryFollower implements Follower {
       this.turn++
       if (isSnapshot) this.readSnapshot(reader)
       while (!reader.isDone) this.readDelta(reader)
-      if (isSnapshot && previous !== undefined) this.repoint(this.root!, shareEqualParts(previous, this.root!.value))
+      if (isSnapshot) this.repoint(this.root!, shareEqualParts(plainOf(previous), plainOf(this.root!.value)))
       return this.root!.value
     }
     return { seq: head & ~snapshotBit, isSnapshot, apply }
@@ -55,7 +56,7 @@ export class BinaryFollower implements Follower {
   /** Later patches must start from the parts that the user was given. */
   private repoint(part: Part, value: unknown): void {
     part.value = value as Plain
-    const visit = (child: Part) => child.parent === part && this.repoint(child, part.value[child.key])
+    const visit = (child: Part) => child.parent === part && this.repoint(child, (value as Plain)[child.key])
     part.children?.forEach(visit)
     part.items?.forEach(visit)
   }
@@ -63,11 +64,12 @@ export class BinaryFollower implements Follower {
   private readPart(reader: Reader, plan: ContainerPlan, parent: Part | undefined, key: SlotKey): Part {
     const id = reader.varint()
     const value = (plan.kind === "array" ? [] : {}) as Plain
-    const part: Part = { id, plan, parent, key, value, turn: this.turn, children: undefined, items: undefined }
+    const part: Part = { id, plan, parent, key, value, isNew: true, children: undefined, items: undefined }
     this.parts.set(id, part)
     if (plan.kind === "struct") for (const field of plan.fields) this.readField(reader, part, field)
-    else if (plan.kind === "array") this.readItems(reader, part, plan.item)
+    else if (plan.kind === "array") this.readItems(reader, part, plan.item, 0, reader.varint())
     else for (let left = reader.varint(); left > 0; left--) this.readSlot(reader, part, reader.text(), plan.item, true)
+    part.isNew = false
     return part
   }
 
@@ -111,58 +113,66 @@ export class BinaryFollower implements Follower {
       value = child.value
     }
     if (!isKnown) return
-    if (plan === undefined) delete this.writable(part)[key]
-    else put(this.writable(part), key, value)
+    if (plan !== undefined) this.write(part, key, value)
+    else if (!part.isNew) this.writable(part).delete(key)
   }
 
-  /** Adds to the end of an array that this message has made. */
-  private readItems(reader: Reader, part: Part, plan: ReadPlan): void {
-    const list = part.value as unknown as Array<unknown>
-    for (let left = reader.varint(); left > 0; left--) {
-      if (plan.kind === "leaf") list.push(plan.read(reader))
+  private readItems(reader: Reader, part: Part, plan: ReadPlan, start: number, count: number): void {
+    for (let i = start; i < start + count; i++) {
+      if (plan.kind === "leaf") this.write(part, i, plan.read(reader))
       else {
-        const item = this.readPart(reader, plan, part, list.length)
         part.items ??= []
-        part.items.push(item)
-        list.push(item.value)
+        part.items[i] = this.readPart(reader, plan, part, i)
+        this.write(part, i, part.items[i]!.value)
       }
     }
   }
 
-  /** The splices come in order, so what follows the first is taken off once, and put back between them. */
+  /** The splices come in order, so what follows the first that shifts is taken off once, and put back between them. */
   private readSplices(reader: Reader, part: Part, plan: ReadPlan): void {
     let left = reader.varint()
     if (left === 0) return
-    const list = this.writable(part) as unknown as Array<unknown>
-    const first = reader.varint()
-    const values = list.splice(first)
-    const items = part.items?.splice(first)
+    const list = this.writable(part)
+    let values: Array<unknown> | undefined
+    let items: Array<Part> | undefined
     let at = 0
     const keepUntil = (end: number) => {
       for (; at < end; at++) {
         if (items !== undefined) items[at]!.key = part.items!.push(items[at]!) - 1
-        list.push(values[at])
+        list.set(list.length, values![at])
       }
     }
-    for (let start = first; left > 0; start = --left > 0 ? reader.varint() : 0) {
-      const kept = start - list.length
-      const end = at + kept + reader.varint()
-      if (kept < 0 || end > values.length) throw new SyntaxError("The state message changes items that were never sent")
-      keepUntil(at + kept)
-      for (; at < end; at++) if (items !== undefined) this.forget(items[at]!)
-      this.readItems(reader, part, plan)
+    for (let done = 0; left > 0; left--) {
+      const [start, removed, added] = [reader.varint(), reader.varint(), reader.varint()]
+      if (start < done || start + removed > list.length + (values?.length ?? 0) - at) {
+        throw new SyntaxError("The state message changes items that were never sent")
+      }
+      if (values === undefined && removed !== added) {
+        values = list.cut(start)
+        items = part.items?.splice(start)
+      }
+      if (values === undefined) part.items?.slice(start, start + removed).forEach((item) => this.forget(item))
+      else {
+        keepUntil(at + start - list.length)
+        items?.slice(at, at + removed).forEach((item) => this.forget(item))
+        at += removed
+      }
+      this.readItems(reader, part, plan, start, added)
+      done = start + added
     }
-    keepUntil(values.length)
+    keepUntil(values?.length ?? 0)
   }
 
-  /** Copies a part, and the parts above it, at its first change in a message. */
-  private writable(part: Part): Plain {
-    if (part.turn !== this.turn) {
-      part.turn = this.turn
-      part.value = shallowCopy(part.value)
-      if (part.parent !== undefined) put(this.writable(part.parent), part.key, part.value)
-    }
-    return part.value
+  private write(part: Part, key: SlotKey, value: unknown): void {
+    if (part.isNew) put(part.value as Plain, key, value)
+    else this.writable(part).set(key, value)
+  }
+
+  /** A part, and the parts above it, get a new edition at its first change in a message. */
+  private writable(part: Part): Edition {
+    const edition = editionFor(part.value, this.turn)
+    if (edition !== part.value && part.parent !== undefined) this.write(part.parent, part.key, edition)
+    return (part.value = edition)
   }
 
   private forget(part: Part): void {

@@ -14,7 +14,7 @@ export type Layout =
   | { readonly record: Layout }
   | { readonly array: Layout }
 
-/** Reads one form of message. Both steps throw on bad data, and neither changes a state already given out. */
+/** Reads one form of message. Both steps throw on bad data, and neither changes an earlier state or Edition. */
 export interface Follower {
   open(bytes: Uint8Array): { readonly seq: number; readonly isSnapshot: boolean; apply(state: unknown): unknown }
 }

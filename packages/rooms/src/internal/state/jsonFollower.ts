@@ -1,8 +1,9 @@
 // Follows the JSON form. What the client's Schema lacks is passed over.
 import { decodeText } from "../../../../base/src/bytes.ts"
+import { Edition, editionFor, plainOf } from "./edition.ts"
 import type { Follower } from "./format.ts"
 import { List } from "./list.ts"
-import { isObject, own, type Plain, put, refusal, shallowCopy } from "./plain.ts"
+import { isObject, own, type Plain, put, refusal } from "./plain.ts"
 import { type ContainerShape, isLeaf, mayBeAbsent, type StateShape } from "./shape.ts"
 import { shareEqualParts } from "./sharing.ts"
 
@@ -37,16 +38,19 @@ export const decode = (shape: StateShape, json: unknown): unknown => {
   return object
 }
 
-/** The containers that a patch has made, and may change. An array with splices is kept as a List until the end. */
-type Copies = Map<unknown, List<unknown> | undefined>
+interface Patching {
+  readonly turn: number
+  /** An array whose items shift is kept as a List until the end, so that they shift once. */
+  readonly lists: Map<unknown, List<unknown>>
+}
 
-/** Returns the changed container, which is a copy unless this patch has already made one. */
+/** Returns the changed container, which is a new edition unless this patch has already made one. */
 const patched = (
   shape: StateShape,
   current: unknown,
   path: Array<string>,
   operation: Plain,
-  copies: Copies
+  patching: Patching
 ): unknown => {
   if (isLeaf(shape) || !isObject(current)) return bad("a path that exists")
   const [key, ...rest] = path as [string, ...Array<string>]
@@ -56,24 +60,26 @@ const patched = (
   const op = rest.length > 0 ? "replace" : operation["op"]
   if (op !== "add" && op !== "replace" && op !== "remove") bad("add, replace or remove")
   const index = Number(key)
-  let list = copies.get(current)
-  if (Array.isArray(current)) {
-    const end = (list ?? current).length + (op === "add" ? 1 : 0)
+  const edition = current instanceof Edition ? current : undefined
+  let list = patching.lists.get(current)
+  if (shape.kind === "array") {
+    const end = ((list ?? current).length as number) + (op === "add" ? 1 : 0)
     if (!/^(0|[1-9]\d*)$/.test(key) || index >= end) bad("an index in range")
-  } else if (op !== "add" && !Object.hasOwn(current, key)) bad("a path that exists")
+  } else if (op !== "add" && !(edition?.has(key) ?? Object.hasOwn(current, key))) bad("a path that exists")
   let value: unknown
   if (rest.length > 0) {
-    const old = list === undefined ? current[key] : list.get(index)
-    value = patched(inner, old, rest, operation, copies)
+    const old = list !== undefined ? list.get(index) : edition !== undefined ? edition.get(key) : current[key]
+    value = patched(inner, old, rest, operation, patching)
     if (value === old) return current
   } else if (op !== "remove") value = decode(inner, operation["value"])
   else if (field !== undefined && !mayBeAbsent(field)) bad(`the field ${field.name}`)
-  const next = copies.has(current) ? current : shallowCopy(current)
-  if (Array.isArray(next) && op !== "replace") list ??= new List(next)
-  copies.set(next, list)
+  const next = editionFor(current, patching.turn)
+  const shifts = next.isArray && op !== "replace" && index < next.length - (op === "add" ? 0 : 1)
+  if (shifts && list === undefined) patching.lists.set(next, (list = new List(next.cut(0))))
   if (list === undefined) {
-    if (op === "remove") delete next[key]
-    else put(next, key, value)
+    if (op !== "remove") next.set(key, value)
+    else if (next.isArray) next.cut(index)
+    else next.delete(key)
   } else if (op === "remove") list.remove(index)
   else if (op === "add") list.insert(index, value)
   else list.set(index, value)
@@ -82,6 +88,7 @@ const patched = (
 
 export class JsonFollower implements Follower {
   private readonly shape: ContainerShape
+  private turn = 0
 
   constructor(shape: ContainerShape) {
     this.shape = shape
@@ -92,13 +99,13 @@ export class JsonFollower implements Follower {
     const [seq, snapshot, patch] = ["seq", "snapshot", "patch"].map((key) => own(message, key))
     if (typeof seq !== "number") return bad("a seq")
     if (snapshot !== undefined)
-      return { seq, isSnapshot: true, apply: (state) => shareEqualParts(state, decode(this.shape, snapshot)) }
+      return { seq, isSnapshot: true, apply: (state) => shareEqualParts(plainOf(state), decode(this.shape, snapshot)) }
     if (!Array.isArray(patch)) return bad("a snapshot or a patch")
     return { seq, isSnapshot: false, apply: (state) => this.patch(state, patch) }
   }
 
   private patch(state: unknown, operations: Array<unknown>): unknown {
-    const copies: Copies = new Map()
+    const patching: Patching = { turn: ++this.turn, lists: new Map() }
     for (const operation of operations) {
       const path = own(operation, "path")
       if (typeof path !== "string" || !path.startsWith("/")) return bad("a path")
@@ -106,13 +113,9 @@ export class JsonFollower implements Follower {
         .slice(1)
         .split("/")
         .map((token) => token.replaceAll("~1", "/").replaceAll("~0", "~"))
-      state = patched(this.shape, state, tokens, operation as Plain, copies)
+      state = patched(this.shape, state, tokens, operation as Plain, patching)
     }
-    for (const [copy, list] of copies) {
-      if (list === undefined || !Array.isArray(copy)) continue
-      list.forEach((item, i) => (copy[i] = item))
-      copy.length = list.length
-    }
+    for (const [array, list] of patching.lists) list.forEach((item, i) => (array as Edition).set(i, item))
     return state
   }
 }
