@@ -1,4 +1,4 @@
-// The size in a page of each client with a minimal contract, Effect included.
+// The size in a page of each client with a minimal contract or room, Effect included.
 import { gzipSync } from "node:zlib"
 import { build } from "esbuild"
 
@@ -15,21 +15,45 @@ const contract = `
   const Echo = Contract.make("echo", { server: { echo: Route.request({ payload: Line, success: Line }) }, client: {} })
   const options = { url: "ws://localhost:3000" }`
 
+const room = `
+  import * as Schema from "effect/Schema"
+  import { Route } from "fiberwire"
+  import { Room } from "fiberwire/rooms"
+  const Line = Schema.Struct({ text: Schema.String })
+  const Echo = Room.make("echo", { state: Line, server: { echo: Route.request({ payload: Line, success: Line }) } })
+  const options = { url: "ws://localhost:3000" }`
+
 const pages = {
-  Client: `
+  Client: `${contract}
     import * as Effect from "effect/Effect"
     import { Client } from "fiberwire/client"
     Effect.runPromise(Effect.scoped(Effect.flatMap(Client.make(Echo, options), (client) => client.echo({ text: "" }))))`,
-  PromiseClient: `
+  PromiseClient: `${contract}
     import { PromiseClient } from "fiberwire/client"
-    PromiseClient.connect(Echo, options).then((client) => client.echo({ text: "" }))`
+    PromiseClient.connect(Echo, options).then((client) => client.echo({ text: "" }))`,
+  RoomClient: `${room}
+    import * as Effect from "effect/Effect"
+    import * as Stream from "effect/Stream"
+    import { Client } from "fiberwire/client"
+    import { RoomClient } from "fiberwire/rooms"
+    Effect.runPromise(Effect.scoped(Effect.gen(function* () {
+      const client = yield* Client.make(Echo.contract, options)
+      const room = yield* RoomClient.make(client, Echo).joinOrCreate()
+      yield* Stream.runForEach(room.watch("text"), (change) => Effect.sync(() => console.log(change)))
+    })))`,
+  PromiseRoomClient: `${room}
+    import { PromiseClient } from "fiberwire/client"
+    import { PromiseRoomClient } from "fiberwire/rooms"
+    const client = await PromiseClient.connect(Echo.contract, options)
+    const room = await PromiseRoomClient.make(client, Echo).joinOrCreate()
+    room.watch("text", console.log)`
 }
 
 export const bundleSizes = (): Promise<ReadonlyArray<BundleSize>> =>
   Promise.all(
     Object.entries(pages).map(async ([client, page]) => {
       const { outputFiles } = await build({
-        stdin: { contents: contract + page, resolveDir: import.meta.dirname },
+        stdin: { contents: page, resolveDir: import.meta.dirname },
         conditions: ["fiberwire-source"],
         bundle: true,
         minify: true,

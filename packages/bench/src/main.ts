@@ -7,17 +7,18 @@ import { parseArgs } from "node:util"
 import { bundleSizes } from "./bundle.ts"
 import { loads } from "./loads/index.ts"
 import type { Load } from "./loads/load.ts"
+import { mirrorCosts } from "./mirror.ts"
 import { installPeers } from "./peers.ts"
 import { chart } from "./report/chart.ts"
 import { figuresIn } from "./report/markers.ts"
 import { fillPages } from "./report/pages.ts"
 import { topFunctions } from "./report/profile.ts"
-import { bundleTable, loadTable, summaryTable } from "./report/tables.ts"
+import { bundleTable, loadTable, mirrorTable, summaryTable } from "./report/tables.ts"
 import { type Result, runLoad, type Settings } from "./runner.ts"
 import { useBuiltPackage } from "./serverProcess.ts"
 import { type Subject, subjects } from "./subjects.ts"
 
-const loadNames = [...loads.map(({ name }) => name), "bundle"]
+const loadNames = [...loads.map(({ name }) => name), "bundle", "mirror"]
 const subjectNames = subjects.map(({ name }) => name)
 
 const usage = `npm run bench -- [options]
@@ -116,13 +117,15 @@ for (const { load, entrants } of plan) {
 }
 const bundles = pickedLoads.includes("bundle") ? await bundleSizes() : undefined
 report("bundle", "The browser client", bundles && bundleTable(bundles))
+const mirrors = pickedLoads.includes("mirror") ? mirrorCosts() : undefined
+report("mirror", "A patch in a client", mirrors && mirrorTable(mirrors))
 report("summary", "To Colyseus on Node", summaryTable(results))
 
 const figures = results.flatMap(({ load, rows }) =>
   rows.map(({ subject, median, runs }) => ({ load: load.name, subject: subject.name, median, runs }))
 )
 const svg = chart(results)
-save("results.json", JSON.stringify({ version: 1, hardware, versions, ...timing, figures, bundles }, null, 2))
+save("results.json", JSON.stringify({ version: 1, hardware, versions, ...timing, figures, bundles, mirrors }, null, 2))
 save("results.md", [...parts].map(([name, content]) => `## ${name}\n\n${content}\n`).join("\n"))
 if (svg) save("performance.svg", svg)
 

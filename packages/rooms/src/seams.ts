@@ -29,6 +29,8 @@ export { isKey, nodeOfRoom, roomOfTicket, shownName } from "./internal/room/name
 export { isSnapshot, largeState, maxStateSize, stateTooLarge } from "./internal/room/stateMessages.ts"
 export { Mirror } from "./internal/state/mirror.ts"
 export { Reader } from "./internal/state/reader.ts"
+export { StateStore } from "./internal/state/store.ts"
+export { changes } from "./internal/state/watch.ts"
 export { Writer } from "./internal/state/writer.ts"
 export { RoomStore, storeLayer, vaultOf } from "./internal/durable/service.ts"
 export {

@@ -1,6 +1,7 @@
 // Markdown tables, padded so that they also read well in a terminal.
 import type { BundleSize } from "../bundle.ts"
 import { type Figure, headings, type Load } from "../loads/load.ts"
+import { changedEntries, type MirrorCost } from "../mirror.ts"
 import { medianOf, type Result } from "../runner.ts"
 import { baseline } from "../subjects.ts"
 
@@ -93,4 +94,15 @@ export const bundleTable = (sizes: ReadonlyArray<BundleSize>): string =>
   table(
     ["Client", "Minified, kB", "Gzipped, kB"],
     sizes.map(({ client, minified, gzipped }) => [`\`${client}\``, rounded(minified / 1000), rounded(gzipped / 1000)])
+  )
+
+export const mirrorTable = (costs: ReadonlyArray<MirrorCost>): string =>
+  table(
+    ["Form", "Entries changed", "With `watch`, µs", "With a read of `state` too, µs"],
+    costs.map(({ form, entries, watching, reading }) => [
+      form,
+      `${changedEntries} of ${rounded(entries)}`,
+      rounded(watching),
+      rounded(reading)
+    ])
   )
