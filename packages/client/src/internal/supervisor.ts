@@ -34,8 +34,13 @@ export type Extension = (supervisor: Supervisor) => void
 
 const clientLimits = { maxMessageSize: Infinity, maxMessageRate: Infinity, maxMemory: Infinity }
 
+// `Schedule.min` would say it in fewer words, and cost a page more.
 const defaultReconnect = /* @__PURE__ */ (() =>
-  Schedule.jittered(Schedule.min([Schedule.exponential("100 millis"), Schedule.spaced("10 seconds")])))()
+  Schedule.jittered(
+    Schedule.modifyDelay(Schedule.exponential("100 millis"), ({ duration }) =>
+      Effect.succeed(Duration.min(duration, Duration.millis(10_000)))
+    )
+  ))()
 
 // This end says SlowConsumer when its own outbox has overflowed, which a stalled link is enough for.
 const passingTroubles = new Set<DisconnectReason>(["Lost", "Unreachable", "SlowConsumer"])

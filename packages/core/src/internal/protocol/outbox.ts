@@ -1,5 +1,5 @@
+import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as Latch from "effect/Latch"
 import { cost } from "../../../../base/src/heap.ts"
 import type { Account } from "../../../../base/src/memory.ts"
 import type { Engine } from "./engine.ts"
@@ -33,7 +33,7 @@ export class Outbox {
   /** The socket wants no more for now. */
   private blocked = false
   private closed = false
-  private room: Latch.Latch | undefined = undefined
+  private room: Deferred.Deferred<void> | undefined = undefined
 
   constructor(engine: Engine, account: Account, resumable: boolean) {
     this.engine = engine
@@ -91,7 +91,7 @@ export class Outbox {
   /** Waits until the outbox is no longer congested, or no longer backed up. */
   awaitRoom(state: "isCongested" | "isBackedUp" = "isCongested"): Effect.Effect<void> {
     if (!this[state]) return Effect.void
-    return Effect.flatMap((this.room ??= Latch.makeUnsafe()).await, () => this.awaitRoom(state))
+    return Effect.flatMap(Deferred.await((this.room ??= Deferred.makeUnsafe())), () => this.awaitRoom(state))
   }
 
   beat(kind: "ask" | "answer"): void {
@@ -175,7 +175,7 @@ export class Outbox {
     const room = this.room
     if (room === undefined) return
     this.room = undefined
-    room.openUnsafe()
+    Deferred.doneUnsafe(room, Effect.void)
   }
 
   private get batchBytes(): number {

@@ -35,7 +35,10 @@ export const rejoin = <A, R>(
         return Effect.mapError(request({ holder }), (error) => (isUnavailable(error) ? noSeat() : error))
       // With no ticket at all, the server would give the other tab's seat as the user's. An empty one fits no seat.
       const claim = request({ ticket: isAnotherTabs ? "" : ticket, holder })
-      return Effect.catch(Effect.retry(claim, { times: waitsForOwner, while: isUnavailable }), (error) => {
+      // `Effect.retry` would cost a page more, for Schedules that this has no use for.
+      const insist = (left: number): typeof claim =>
+        Effect.catch(claim, (error) => (left > 0 && isUnavailable(error) ? insist(left - 1) : Effect.fail(error)))
+      return Effect.catch(insist(waitsForOwner), (error) => {
         // The session has a seat of its own, which is not the ticket's.
         if (isRefusal(error, "AlreadySeated")) return request({ holder })
         if (isAnotherTabs || !isRefusal(error, "NotFound")) return Effect.fail(error)
