@@ -11,6 +11,7 @@ const apart = ["install", "releases"]
 const isolated = named(
   "app/test/{Settings,shutdown,signals,workers}",
   "bench/test/*",
+  "bun/test/onBun",
   "cli/test/{asyncapi,call,csharp,diff,listen,load,main,plainServer,roomModule}",
   "cluster/test/{faults*,nats*,roomScale,workers}",
   "core/test/{frameQueue,memory,types}",
@@ -62,7 +63,18 @@ const shared = (isQuick: boolean) => ({
   }
 })
 
+// Bun runs these, for `bun/test/onBun`. It has a stand-in for `ws`, which lacks what the tests' clients use.
+const onBun = () => {
+  const project = eachAlone(
+    "bun",
+    named("app/test/{shutdown,signals}", "bun/test/listeners", "node/test/{NodeTransport,limits,pulse,resume}")
+  )
+  const ws = fileURLToPath(new URL("node_modules/ws/wrapper.mjs", import.meta.url))
+  return { ...project, resolve: { conditions, alias: { ws } }, test: { ...project.test, isolate: false } }
+}
+
 const projectsOf = (mode: string) => {
+  if (mode === "bun") return [onBun()]
   if (apart.includes(mode)) return [eachAlone(mode, named(`project/test/${mode}`))]
   return mode === "quick" ? [shared(true)] : [shared(false), eachAlone("isolated", isolated)]
 }

@@ -22,6 +22,8 @@ export const heapLimit = (): number => {
   const flags = `${process.env["NODE_OPTIONS"]} ${process.execArgv.join(" ")}`
   const given = [...flags.matchAll(/max.old.space.size=(\d+)/g)].at(-1)
   if (given !== undefined) return Number(given[1]) * mebibyte || Infinity
+  // Bun's heap has no limit, and the figure that it reports follows what is in use. This is about what Node would set.
+  if (process.versions["bun"]) return Math.min((process.constrainedMemory() || Infinity) / 2, 4096 * mebibyte)
   // Node before 20.16 cannot tell. V8's figure includes up to 192 MiB for new values.
   const whole = process.getBuiltinModule?.("node:v8").getHeapStatistics().heap_size_limit ?? 2048 * mebibyte
   return Math.max(whole - 192 * mebibyte, whole / 2)

@@ -7,6 +7,7 @@ import { WebSocket } from "ws"
 import { processMemory } from "../../base/src/memory.ts"
 import { range } from "../../project/support/bounded.ts"
 import { onBothPaths } from "../../project/support/paths.ts"
+import { isBun } from "../../project/support/platform.ts"
 import { eventually, listeners, serveBounded } from "./support/bounded.ts"
 import {
   acknowledgement,
@@ -37,6 +38,8 @@ const joinWithStream = Effect.fnUntraced(function* (url) {
 })
 
 describe.each(listeners)("on %s", (scheme, listener) => {
+  // `Bun.serve` shows nothing of a message until it is whole.
+  const seesParts = !(isBun && scheme === "ws")
   const test = (name, body) =>
     onBothPaths(it.effect)(
       name,
@@ -64,7 +67,8 @@ describe.each(listeners)("on %s", (scheme, listener) => {
     expect(yield* peer.next).toEqual(response("echo", 1, "fits"))
     // A block's header, or a masked WebSocket frame's, that announces 3 MiB.
     stream.write(Buffer.from(scheme === "tcp" ? "03300000" : "82ff000000000030000000000000", "hex"))
-    expect(yield* take(peer, 2)).toEqual([block(4, "4"), "closed"])
+    if (seesParts) expect(yield* peer.next).toEqual(block(4, "4"))
+    expect(yield* peer.next).toBe("closed")
     if (scheme === "ws") expect((yield* Effect.promise(() => closed))[0]).toBe(1009)
     yield* eventually(() => expect([ends, hits()]).toEqual([["TooLarge"], { maxMessageSize: 1 }]))
     expect(logs.lines.at(-1)).toEqual({ level: "Warn", text: expect.stringContaining("Closed with TooLarge") })
@@ -77,15 +81,16 @@ describe.each(listeners)("on %s", (scheme, listener) => {
     expect((yield* peer.next).equals(response("echo", 1, text))).toBe(true)
   })
 
-  test("a message that never ends is counted while it is held", function* ({ url }) {
-    const { stream } = yield* joinWithStream(url)
-    const before = processMemory.used
-    stream.write(Buffer.from(scheme === "tcp" ? "03200000" : "82ff000000000020000000000000", "hex"))
-    stream.write(Buffer.alloc(mebibyte))
-    yield* eventually(() => expect(processMemory.used - before).toBeGreaterThan(mebibyte))
-    stream.destroy()
-    yield* eventually(() => expect(processMemory.used).toBeLessThanOrEqual(before))
-  })
+  if (seesParts)
+    test("a message that never ends is counted while it is held", function* ({ url }) {
+      const { stream } = yield* joinWithStream(url)
+      const before = processMemory.used
+      stream.write(Buffer.from(scheme === "tcp" ? "03200000" : "82ff000000000020000000000000", "hex"))
+      stream.write(Buffer.alloc(mebibyte))
+      yield* eventually(() => expect(processMemory.used - before).toBeGreaterThan(mebibyte))
+      stream.destroy()
+      yield* eventually(() => expect(processMemory.used).toBeLessThanOrEqual(before))
+    })
 
   test("big broadcasts to members that stop reading are held once, and arrive", function* ({ url, all, hits }) {
     const members = yield* Effect.replicateEffect(joinWithStream(url), 8)

@@ -4,6 +4,7 @@ import { Contract, Route, Server } from "fiberwire"
 import { Client } from "fiberwire/client"
 import { NodeTransport } from "fiberwire/node"
 import { onBothPaths } from "../../project/support/paths.ts"
+import { OwnTransport } from "../../project/support/platform.ts"
 
 const Api = Contract.make("api", { server: { next: Route.request({ payload: Schema.Int, success: Schema.Int }) } })
 
@@ -24,7 +25,7 @@ describe.each(["layerTcp", "layerWebSocket"])("on %s", (listener) => {
       expect(sockets.length).toBeGreaterThan(5)
     }).pipe(
       Effect.scoped,
-      Effect.provide(Layer.provide(Server.layer(Api), [handlers, NodeTransport[listener]({ port: 0 })]))
+      Effect.provide(Layer.provide(Server.layer(Api), [handlers, OwnTransport[listener]({ port: 0 })]))
     )
   })
 })

@@ -1,7 +1,8 @@
 // A server for the shutdown tests to signal. FINALIZER names what each session's finalizer does.
 import { Console, Effect, Layer } from "effect"
 import { Contract, Lifecycle, Route, Server } from "fiberwire"
-import { NodeMain, NodeTransport } from "fiberwire/node"
+import { NodeMain } from "fiberwire/node"
+import { OwnTransport } from "../../../project/support/platform.ts"
 
 const Api = Contract.make("api", {
   server: { slow: Route.request({ success: Route.Text }) },
@@ -28,6 +29,6 @@ const hooks = Lifecycle.layer(Api, {
 })
 
 Server.layer(Api, { limits: { shutdownTimeout: Number(process.env.DEADLINE) } }).pipe(
-  Layer.provide([handlers, hooks, NodeTransport.layerTcp({ port: 0 }), NodeTransport.layerWebSocket({ port: 0 })]),
+  Layer.provide([handlers, hooks, OwnTransport.layerTcp({ port: 0 }), OwnTransport.layerWebSocket({ port: 0 })]),
   NodeMain.run
 )

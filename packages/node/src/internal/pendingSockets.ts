@@ -1,5 +1,5 @@
 // The sockets that a listener holds before the server takes them: bounded in time and number, and closed with it.
-import type * as Net from "node:net"
+import type { EventEmitter } from "node:events"
 import * as Effect from "effect/Effect"
 import { addressKey } from "../../../base/src/addresses.ts"
 import { Tally } from "../../../base/src/tally.ts"
@@ -12,10 +12,13 @@ export type PendingBounds = Pick<
   "handshakeTimeout" | "maxConnections" | "maxConnectionsPerAddress" | "refused"
 >
 
+/** It emits `close`. */
+type Pending = EventEmitter & { destroy(): void }
+
 export class PendingSockets {
   /** For each socket, what takes it off the books. */
-  private readonly held = new Map<Net.Socket, () => void>()
-  private readonly keys = new Map<Net.Socket, string>()
+  private readonly held = new Map<Pending, () => void>()
+  private readonly keys = new Map<Pending, string>()
   private readonly byAddress = new Tally()
   private readonly bounds: PendingBounds
   private readonly isProxy: IsProxy
@@ -34,7 +37,7 @@ export class PendingSockets {
   }
 
   /** Holds a socket, or closes it and returns false. */
-  hold(socket: Net.Socket, host: string): boolean {
+  hold(socket: Pending, host: string): boolean {
     if (this.held.size >= this.bounds.maxConnections) return this.refuse(socket, "maxConnections")
     const timer = this.timers.after(this.bounds.handshakeTimeout, () => this.refuse(socket, "handshakeTimeout"))
     const forget = () => {
@@ -50,7 +53,7 @@ export class PendingSockets {
   }
 
   /** Counts a socket against its address, or closes it and returns false. A proxy's is counted once it names a client. */
-  charge(socket: Net.Socket, host: string): boolean {
+  charge(socket: Pending, host: string): boolean {
     if (this.isProxy(host)) return true
     const key = addressKey(host)
     if (this.byAddress.count(key) >= this.bounds.maxConnectionsPerAddress(host))
@@ -61,16 +64,16 @@ export class PendingSockets {
   }
 
   /** The socket is somebody else's to close from now on. */
-  release(socket: Net.Socket): void {
+  release(socket: Pending): void {
     this.held.get(socket)?.()
   }
 
-  private refuse(socket: Net.Socket, limit: Parameters<Acceptor["refused"]>[0]): false {
+  private refuse(socket: Pending, limit: Parameters<Acceptor["refused"]>[0]): false {
     this.bounds.refused(limit)
     return this.drop(socket)
   }
 
-  private drop(socket: Net.Socket): false {
+  private drop(socket: Pending): false {
     this.release(socket)
     socket.destroy()
     return false

@@ -35,12 +35,19 @@ export const cannotBind = (where: string, what: "port" | "path", error: NodeJS.E
 export const checked = <A>(where: string, make: () => A): Effect.Effect<A, TransportError> =>
   Effect.try({ try: make, catch: (error) => cannotListen("Listen", where, errorLine(error), error) })
 
-export const tuner = ({ noDelay = true, keepAlive = "1 minute" }: SocketOptions): SocketPolicy["tune"] => {
+/** Undefined for no probes. Throws on a time that TCP cannot keep. */
+export const keepAliveMillis = ({ keepAlive = "1 minute" }: SocketOptions): number | undefined => {
   const idle = keepAlive === false ? undefined : Duration.toMillis(keepAlive)
   // TCP counts in seconds, and Linux takes no more than 32,767.
   if (idle !== undefined && !(idle >= 1000 && idle <= 9 * 3_600_000)) {
     throw new Error("keepAlive must be from 1 second to 9 hours, or false")
   }
+  return idle
+}
+
+export const tuner = (options: SocketOptions): SocketPolicy["tune"] => {
+  const { noDelay = true } = options
+  const idle = keepAliveMillis(options)
   return (stream) => {
     if (stream instanceof Net.Socket) stream.setNoDelay(noDelay).setKeepAlive(idle !== undefined, idle)
   }

@@ -38,15 +38,15 @@ export const clientContext = (tls: DialOptions["tls"] = {}): Tls.SecureContext =
     ca: authorities("ca", tls.ca)
   })
 
+export const certificateOf = (found: Crypto.X509Certificate): Peer["certificate"] => ({
+  subject: found.subject?.replaceAll("\n", ", ") ?? "",
+  fingerprint: found.fingerprint256
+})
+
 /** Adds the other end's certificate, if TLS verified one. */
 export const withCertificate = (peer: Peer, stream: Duplex): Peer => {
   const found = stream instanceof Tls.TLSSocket && stream.authorized ? stream.getPeerX509Certificate() : undefined
-  return found === undefined
-    ? peer
-    : {
-        ...peer,
-        certificate: { subject: found.subject?.replaceAll("\n", ", ") ?? "", fingerprint: found.fingerprint256 }
-      }
+  return found === undefined ? peer : { ...peer, certificate: certificateOf(found) }
 }
 
 /** For a socket that another server accepted. */
@@ -66,16 +66,23 @@ export const digestOf = ({ key, cert, passphrase, clientCa, clientCertificate }:
 export type Secure = (socket: Net.Socket, onSecure: (secured: Tls.TLSSocket) => void) => void
 
 /** Throws on bad material. */
-export const tlsAcceptor = (tls: TlsOptions): Secure => {
+export const serverMaterial = (tls: TlsOptions) => {
   if (tls.clientCertificate !== undefined && tls.clientCa === undefined) {
     throw new Error("tls.clientCertificate needs tls.clientCa")
   }
-  const waiting = new Map<string, (secured: Tls.TLSSocket) => void>()
-  const server = Tls.createServer({
+  return {
     ...identity(tls),
     ca: authorities("clientCa", tls.clientCa),
     requestCert: tls.clientCa !== undefined,
-    rejectUnauthorized: tls.clientCertificate !== "optional",
+    rejectUnauthorized: tls.clientCertificate !== "optional"
+  }
+}
+
+/** Throws on bad material. */
+export const tlsAcceptor = (tls: TlsOptions): Secure => {
+  const waiting = new Map<string, (secured: Tls.TLSSocket) => void>()
+  const server = Tls.createServer({
+    ...serverMaterial(tls),
     // Node's own timer cannot be turned off.
     handshakeTimeout: 2 ** 31 - 1
   })

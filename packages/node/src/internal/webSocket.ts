@@ -21,9 +21,12 @@ export const wsOptions = (maxMessageSize: number) => ({
   autoPong: false
 })
 
+export const messageTooLarge = (): Disconnected =>
+  new Disconnected({ reason: "TooLarge", message: "A WebSocket message is over the size limit" })
+
 export const whyFailed = (error: Error & { readonly code?: string }): Disconnected =>
   error.code === "WS_ERR_UNSUPPORTED_MESSAGE_LENGTH"
-    ? new Disconnected({ reason: "TooLarge", message: "A WebSocket message is over the size limit" })
+    ? messageTooLarge()
     : error.code?.startsWith("WS_ERR_")
       ? new Disconnected({ reason: "Malformed", message: error.message })
       : lost(error)

@@ -1,12 +1,12 @@
 import { Context, Effect, Layer } from "effect"
 import { Server } from "fiberwire"
-import { NodeTransport } from "fiberwire/node"
 import { vi } from "vitest"
 import { Api, inspect, makeService } from "../../../project/support/bounded.ts"
+import { OwnTransport } from "../../../project/support/platform.ts"
 
 export const listeners = [
-  ["tcp", () => NodeTransport.layerTcp({ port: 0 })],
-  ["ws", () => NodeTransport.layerWebSocket({ port: 0 })]
+  ["tcp", () => OwnTransport.layerTcp({ port: 0 })],
+  ["ws", () => OwnTransport.layerWebSocket({ port: 0 })]
 ]
 
 /** Serves the service of the core's limit tests on a real listener, until the scope closes. */
