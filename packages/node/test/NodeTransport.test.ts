@@ -1,3 +1,5 @@
+import Fs from "node:fs"
+import { syncBuiltinESMExports } from "node:module"
 // Real sockets under TestClock, so that no pulse adds a heartbeat or a kick.
 import * as Net from "node:net"
 import { describe, expect, it, vi } from "@effect/vitest"
@@ -19,9 +21,18 @@ const responses = ids.map((id) => response("echo", id, `text ${id}`))
 /** Counts the times that sockets accepted at `url` hand bytes to the system. */
 const watchWrites = Effect.fnUntraced(function* (url) {
   const spies = ["_write", "_writev"].map((method) => vi.spyOn(Net.Socket.prototype, method))
-  yield* Effect.addFinalizer(() => Effect.sync(() => spies.forEach((spy) => spy.mockRestore())))
+  const direct = vi.spyOn(Fs, "writeSync")
+  syncBuiltinESMExports()
+  yield* Effect.addFinalizer(() =>
+    Effect.sync(() => {
+      for (const spy of [...spies, direct]) spy.mockRestore()
+      syncBuiltinESMExports()
+    })
+  )
   const port = Number(new URL(url).port)
-  return () => spies.flatMap((spy) => spy.mock.contexts).filter((socket) => socket.localPort === port).length
+  return () =>
+    spies.flatMap((spy) => spy.mock.contexts).filter((socket) => socket.localPort === port).length +
+    direct.mock.calls.filter(([descriptor]) => Fs.fstatSync(descriptor).isSocket() && descriptor > 2).length
 })
 
 it.effect("several listeners of both kinds share handlers and a group", () =>
