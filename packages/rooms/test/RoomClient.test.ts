@@ -5,9 +5,11 @@ import { Contract, Route, Sessions, Transport } from "fiberwire"
 import { PromiseClient } from "fiberwire/client"
 import { PromiseRoomClient, Room, RoomClient, RoomServer, State } from "fiberwire/rooms"
 import { TestNetwork } from "fiberwire/testing"
+import { vi } from "vitest"
 import { supervisorOf } from "../../client/src/seams.ts"
 import { gather, peers, withServer } from "../../project/support/harness.ts"
 import { seeded } from "../../project/support/random.ts"
+import { Edition } from "../src/internal/state/edition.ts"
 
 class Banned extends Schema.TaggedError<Banned>()("Banned", {}) {}
 
@@ -62,6 +64,31 @@ const seat = Effect.fnUntraced(function* (name, options) {
 })
 
 describe.each(peers)("a $kind client", ({ plain }) => {
+  test("gives a slow watcher changes that add up, and makes no state for it", function* (rooms) {
+    const { room } = yield* seat("ada", { plain })
+    const busy = yield* Deferred.make()
+    const told = yield* gather(Stream.tap(room.watch("scores.*"), () => Deferred.await(busy)))
+    for (let n = 1; n <= 300; n++) {
+      rooms[0].state.scores[`p${n % 40}`] = n
+      if (n === 10) delete rooms[0].state.scores.ada
+      yield* pass(50)
+    }
+    const made = vi.spyOn(Edition.prototype, "toPlain")
+    yield* Deferred.succeed(busy, undefined)
+    rooms[0].state.scores.p0 = 0
+    yield* pass()
+    const calls = made.mock.calls.length
+    made.mockRestore()
+    const changes = yield* told
+    const scores = {}
+    for (const { _tag, keys, value, previous } of changes) {
+      expect(previous).toBe(scores[keys[0]])
+      if (_tag === "Removed") delete scores[keys[0]]
+      else scores[keys[0]] = value
+    }
+    expect([calls, changes.length < 300, scores]).toEqual([0, true, (yield* room.state).scores])
+  })
+
   test("joins with the state in hand, sends, hears and watches", function* (rooms) {
     const { room, tables } = yield* seat("ada", { plain })
     expect([room.id, room.memberId]).toEqual([rooms[0].id, ...rooms[0].members.keys()])
