@@ -63,18 +63,15 @@ const shared = (isQuick: boolean) => ({
   }
 })
 
-// Bun runs these, for `bun/test/onBun`. It has a stand-in for `ws`, which lacks what the tests' clients use.
-const onBun = () => {
-  const project = eachAlone(
-    "bun",
-    named("app/test/{shutdown,signals}", "bun/test/listeners", "node/test/{NodeTransport,limits,pulse,resume}")
-  )
-  const ws = fileURLToPath(new URL("node_modules/ws/wrapper.mjs", import.meta.url))
-  return { ...project, resolve: { conditions, alias: { ws } }, test: { ...project.test, isolate: false } }
-}
+// Bun runs these, in a second run that `bun/test/onBun` starts.
+const onBun = named(
+  "app/test/{shutdown,signals}",
+  "bun/test/sockets",
+  "node/test/{NodeTransport,limits,listeners,proxies,pulse,resume}"
+)
 
 const projectsOf = (mode: string) => {
-  if (mode === "bun") return [onBun()]
+  if (mode === "bun") return [eachAlone("bun", onBun)]
   if (apart.includes(mode)) return [eachAlone(mode, named(`project/test/${mode}`))]
   return mode === "quick" ? [shared(true)] : [shared(false), eachAlone("isolated", isolated)]
 }

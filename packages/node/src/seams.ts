@@ -12,7 +12,7 @@ export {
 } from "./internal/socketUrl.ts"
 export { onHangUp, reloadsOnHangUp } from "./internal/hangUp.ts"
 export { PendingSockets } from "./internal/pendingSockets.ts"
-export { formatProxyHeader } from "./internal/proxyProtocol.ts"
+export { formatProxyHeader, parseProxyHeader, type ProxyHeader } from "./internal/proxyProtocol.ts"
 export {
   cannotBind,
   cannotListen,

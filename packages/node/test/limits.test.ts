@@ -69,7 +69,7 @@ describe.each(listeners)("on %s", (scheme, listener) => {
     stream.write(Buffer.from(scheme === "tcp" ? "03300000" : "82ff000000000030000000000000", "hex"))
     if (seesParts) expect(yield* peer.next).toEqual(block(4, "4"))
     expect(yield* peer.next).toBe("closed")
-    if (scheme === "ws") expect((yield* Effect.promise(() => closed))[0]).toBe(1009)
+    if (scheme !== "tcp") expect((yield* Effect.promise(() => closed))[0]).toBe(1009)
     yield* eventually(() => expect([ends, hits()]).toEqual([["TooLarge"], { maxMessageSize: 1 }]))
     expect(logs.lines.at(-1)).toEqual({ level: "Warn", text: expect.stringContaining("Closed with TooLarge") })
   })

@@ -9,6 +9,7 @@ import { Effect, Exit, Scope, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { NodeTransport } from "fiberwire/node"
 import { WebSocket } from "ws"
+import { isBun, OwnTransport } from "../../project/support/platform.ts"
 import { pems } from "../../project/support/tls.ts"
 import { clientOf, dial, listener, rawTo, socketFile, tlsFor } from "./support/listeners.ts"
 import { serve } from "./support/service.ts"
@@ -31,23 +32,25 @@ describe.each(schemes)("%s", (scheme) => {
   it.effect("serves on loopback when the URL has no host", () => echoes("", "127.0.0.1"))
   it.effect.skipIf(!hasIpv6)("serves on IPv6", () => echoes("[::1]", "[::1]"))
 
-  it.effect.each([
-    [{}, [true], [true, 60_000]],
-    [{ noDelay: false, keepAlive: "5 seconds" }, [false], [true, 5000]],
-    [{ keepAlive: false }, [true], [false, undefined]]
-  ])("sets %j at both ends", ([options, noDelay, keepAlive]) =>
-    Effect.gen(function* () {
-      const spies = ["setNoDelay", "setKeepAlive"].map((method) => vi.spyOn(Net.Socket.prototype, method))
-      yield* Effect.addFinalizer(() => Effect.sync(() => spies.forEach((spy) => spy.mockRestore())))
-      const { url, next } = yield* listener(`${scheme}://:0`, options)
-      const ends = []
-      const last = (spy, port) => spy.mock.calls[spy.mock.contexts.findLastIndex((socket) => socket.localPort === port)]
-      ends.push(yield* dial(url, options), yield* next)
-      for (const { peer } of ends) {
-        expect(spies.map((spy) => last(spy, peer.localAddress.port))).toEqual([noDelay, keepAlive])
-      }
-    })
-  )
+  if (!isBun)
+    it.effect.each([
+      [{}, [true], [true, 60_000]],
+      [{ noDelay: false, keepAlive: "5 seconds" }, [false], [true, 5000]],
+      [{ keepAlive: false }, [true], [false, undefined]]
+    ])("sets %j at both ends", ([options, noDelay, keepAlive]) =>
+      Effect.gen(function* () {
+        const spies = ["setNoDelay", "setKeepAlive"].map((method) => vi.spyOn(Net.Socket.prototype, method))
+        yield* Effect.addFinalizer(() => Effect.sync(() => spies.forEach((spy) => spy.mockRestore())))
+        const { url, next } = yield* listener(`${scheme}://:0`, options)
+        const ends = []
+        const last = (spy, port) =>
+          spy.mock.calls[spy.mock.contexts.findLastIndex((socket) => socket.localPort === port)]
+        ends.push(yield* dial(url, options), yield* next)
+        for (const { peer } of ends) {
+          expect(spies.map((spy) => last(spy, peer.localAddress.port))).toEqual([noDelay, keepAlive])
+        }
+      })
+    )
 })
 
 it.effect.each([
@@ -161,8 +164,8 @@ it.effect.each([
   [[], "https://game.test", "403"]
 ])("origins, Origin and outcome: %j", ([origins, origin, outcome]) =>
   Effect.gen(function* () {
-    const [url] = (yield* serve(NodeTransport.layer("ws://:0", { origins }))).urls
-    for (const protocolVersion of [8, 13]) {
+    const [url] = (yield* serve(OwnTransport.layerWebSocket({ port: 0, origins }))).urls
+    for (const protocolVersion of isBun ? [13] : [8, 13]) {
       const ws = new WebSocket(url, { origin, protocolVersion })
       const got = new Promise((resolve) => ws.on("open", () => resolve("open")).on("error", (e) => resolve(e.message)))
       expect(yield* Effect.promise(() => got)).toContain(outcome)
@@ -173,7 +176,8 @@ it.effect.each([
 
 describe.each([
   ["a TLS handshake", "tls://:0", {}, "\x16\x03\x01"],
-  ["an HTTP upgrade", "ws://:0", {}, "GET / HTTP/1.1\r\n"],
+  // `Bun.serve` holds these itself, and does not tell.
+  ...(isBun ? [] : [["an HTTP upgrade", "ws://:0", {}, "GET / HTTP/1.1\r\n"]]),
   ["a PROXY header", "tcp://:0", { proxyProtocol: true, trustedProxies: ["127.0.0.1"] }, "PROXY TCP4"]
 ])("%s that stalls", (_, at, options, start) => {
   /** The third socket's close shows that the listener holds the two before it. */

@@ -16,8 +16,8 @@ interface Binding {
 
 export interface NativeSocket<Data> {
   data: Data
-  readonly remoteAddress?: string
-  readonly remotePort?: number
+  readonly remoteAddress: string | undefined
+  readonly remotePort: number | undefined
   readonly localAddress?: string
   readonly localPort?: number
   /** How many bytes the system took, or -1 once it is closed. Bun keeps none of the rest. */

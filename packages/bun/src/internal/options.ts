@@ -1,9 +1,11 @@
 import type { ListenOptions, TlsOptions } from "../../../node/src/NodeTransport.ts"
 
 /** Where to listen on TCP, and how. Each option means what it does for `NodeTransport`. */
-export interface TcpOptions extends Pick<ListenOptions, "port" | "host" | "noDelay" | "keepAlive"> {
-  readonly tls?: TlsOptions | undefined
-}
+export type TcpOptions = Pick<ListenOptions, "port" | "host" | "noDelay" | "keepAlive" | "trustedProxies"> &
+  (
+    | { readonly tls?: TlsOptions | undefined; readonly proxyProtocol?: false | undefined }
+    | { readonly tls?: undefined; readonly proxyProtocol?: boolean | undefined }
+  )
 
 /** Where to listen on WebSocket, and how. Each option but `fetch` means what it does for `NodeTransport`. */
 export interface WebSocketOptions extends Pick<ListenOptions, "port" | "host" | "origins" | "trustedProxies"> {

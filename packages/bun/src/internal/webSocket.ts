@@ -1,4 +1,5 @@
 import { packMessages } from "../../../base/src/packing.ts"
+import { inletOf } from "../../../core/src/seams.ts"
 import { type Peer, Socket } from "../../../core/src/Transport.ts"
 import { closeCodeOf, messageTooLarge } from "../../../node/src/seams.ts"
 import { Disconnected } from "../../../wire/src/Errors.ts"
@@ -22,13 +23,18 @@ export class BunWebSocket extends Socket {
   /** Whether Bun may hold unsent bytes. It saves asking on each read. */
   private isBackedUp = false
   private queuedPongs = 0
+  /** Bun never frees the buffer in which it joined a message's parts, so a connection weighs as much as its largest. */
+  private largest = 0
+  private static readonly traits = { partialBytes: (socket: BunWebSocket) => socket.largest }
   /** Set once nothing more is to be written. */
   private closeCode: number | undefined = undefined
 
   // A ping is no sign of life here. Bun hides a message that has arrived in part, and pings could keep one for ever.
   static readonly handlers: WebSocketHandlers<BunWebSocket> = {
     message({ data: socket }, message) {
-      socket.received(typeof message === "string" ? Buffer.from(message) : message)
+      const bytes = typeof message === "string" ? Buffer.from(message) : message
+      if (bytes.length > socket.largest) socket.largest = bytes.length
+      socket.received(bytes)
       socket.deliver()
     },
     ping(ws) {
@@ -58,6 +64,7 @@ export class BunWebSocket extends Socket {
     super(peer)
     this.ws = ws
     ws.data = this
+    inletOf<BunWebSocket>(this).declare(BunWebSocket.traits)
   }
 
   get unsent(): number {

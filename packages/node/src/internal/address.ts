@@ -21,5 +21,13 @@ export const peerOf = (socket: Ends, file?: string): Peer => ({
 export const canonicalIp = (text: string): string | undefined => {
   if (Net.isIPv4(text)) return text
   if (!Net.isIPv6(text) || text.includes("%")) return undefined
-  return unmapped(new Net.SocketAddress({ address: text, family: "ipv6" }).address)
+  // `Net.SocketAddress` would do, but Bun's leaves the text as it was.
+  const host = new URL(`http://[${text}]`).hostname.slice(1, -1)
+  const mapped = /^::ffff:(\w+):(\w+)$/.exec(host)
+  if (mapped === null) return host
+  return mapped
+    .slice(1)
+    .map((group) => Number.parseInt(group, 16))
+    .flatMap((group) => [group >> 8, group & 0xff])
+    .join(".")
 }

@@ -1,12 +1,14 @@
 import { Context, Effect, Layer } from "effect"
 import { Server } from "fiberwire"
+import { NodeTransport } from "fiberwire/node"
 import { vi } from "vitest"
 import { Api, inspect, makeService } from "../../../project/support/bounded.ts"
-import { OwnTransport } from "../../../project/support/platform.ts"
+import { isBun, OwnTransport } from "../../../project/support/platform.ts"
 
 export const listeners = [
   ["tcp", () => OwnTransport.layerTcp({ port: 0 })],
-  ["ws", () => OwnTransport.layerWebSocket({ port: 0 })]
+  ["ws", () => OwnTransport.layerWebSocket({ port: 0 })],
+  ...(isBun ? [["ws of NodeTransport", () => NodeTransport.layerWebSocket({ port: 0 })]] : [])
 ]
 
 /** Serves the service of the core's limit tests on a real listener, until the scope closes. */
