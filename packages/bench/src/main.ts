@@ -4,6 +4,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import * as Os from "node:os"
 import { fileURLToPath } from "node:url"
 import { parseArgs } from "node:util"
+import { bunVersion } from "./bun.ts"
 import { bundleSizes } from "./bundle.ts"
 import { loads } from "./loads/index.ts"
 import type { Load } from "./loads/load.ts"
@@ -85,7 +86,12 @@ const plan = loads
     return entrants.length > 0 && !lacks
   })
 
-const versions = { node: process.versions.node, ...installPeers(plan.flatMap(({ entrants }) => entrants)) }
+const entered = plan.flatMap(({ entrants }) => entrants)
+const versions = {
+  node: process.versions.node,
+  ...(entered.some(({ onBun }) => onBun) && { bun: bunVersion() }),
+  ...installPeers(entered)
+}
 execSync("npm run build", { cwd: new URL("../../../", import.meta.url), stdio: ["ignore", "ignore", "inherit"] })
 useBuiltPackage()
 const output = new URL("../results/", import.meta.url)

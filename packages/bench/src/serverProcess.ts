@@ -2,6 +2,7 @@
 import { fork } from "node:child_process"
 import { once } from "node:events"
 import type { Traffic } from "./broker.ts"
+import { bunProgram } from "./bun.ts"
 import type { Probes } from "./servers/host.ts"
 import type { Subject } from "./subjects.ts"
 
@@ -25,10 +26,13 @@ export const useBuiltPackage = (): void => void (conditions = [])
 export const startServer = async ({
   name,
   server,
-  options = {}
-}: Pick<Subject, "name" | "server" | "options">): Promise<ServerProcess> => {
+  options = {},
+  onBun = false
+}: Pick<Subject, "name" | "server" | "options" | "onBun">): Promise<ServerProcess> => {
   const child = fork(new URL("servers/host.ts", import.meta.url), [server.href, JSON.stringify(options)], {
-    execArgv: [...conditions, "--expose-gc"],
+    ...(onBun ? { execPath: bunProgram!, execArgv: conditions } : { execArgv: [...conditions, "--expose-gc"] }),
+    // The only form that Node and Bun share.
+    serialization: "json",
     env: { ...process.env, NODE_ENV: "production" }
   })
   const exit = once(child, "exit")
@@ -40,6 +44,7 @@ export const startServer = async ({
       child.send(probe)
       return answer()
     },
+    noProfiler: onBun,
     stop: () => {
       child.kill("SIGKILL")
       return exit

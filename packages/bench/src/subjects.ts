@@ -1,5 +1,6 @@
 // What is measured: a server, and the wire on which the load client talks to it.
 import { brokerLacks } from "./broker.ts"
+import { bunLacks } from "./bun.ts"
 import type { Wire } from "./client/wire.ts"
 import { type Layout, startCluster } from "./cluster.ts"
 import { onDisk, startOnSqlite } from "./onDisk.ts"
@@ -18,6 +19,8 @@ export interface Subject {
   /** A module whose `start(options)` listens on loopback and resolves to the port. */
   readonly server: URL
   readonly options?: object | undefined
+  /** Bun runs its server, in place of Node. */
+  readonly onBun?: boolean
   /** For a server that needs more than one Node process: others beside it, a folder, or another program. */
   readonly start?: (subject: Subject) => Promise<ServerProcess>
   /** It runs only the loads that name a server for it. */
@@ -56,12 +59,17 @@ const onSqlite = (name: string, title: string, module: string): Subject => ({
   stores: true
 })
 
+const onBun = (subject: Subject): Subject => ({ ...subject, onBun: true, lacks: bunLacks })
+
 const alike = (count: number) => Array.from({ length: count }, () => ({}))
 
 export const subjects: ReadonlyArray<Subject> = [
   subject("native", "Fiberwire native", native("ws"), fiberwire, ws),
   subject("plain", "Fiberwire plain", plain("ws"), fiberwire, ws),
+  onBun(subject("bun", "Fiberwire native, on Bun", native("ws"), fiberwire, ws)),
   subject("colyseus", "Colyseus", colyseus, "../peers/colyseus.js"),
+  // With ws-transport, since @colyseus/bun-websockets has no release for core 0.18.
+  onBun(subject("colyseus-bun", "Colyseus on Bun", colyseus, "../peers/colyseus.js")),
   subject("socket.io", "Socket.IO", socketIo, "../peers/socketIo.js"),
   subject("rpc", "effect/rpc", effectRpc, "servers/effectRpc.ts"),
   subject("floor", "Floor, ws", floor("ws"), "servers/floor.ts", ws),

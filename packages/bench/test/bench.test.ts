@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest"
+import { bun } from "../../project/support/bun.ts"
 import { checker } from "../src/client/checker.ts"
 import { loads } from "../src/loads/index.ts"
 import { requests } from "../src/loads/requests.ts"
@@ -6,6 +7,7 @@ import { bodySize, messageOf } from "../src/message.ts"
 import { replaceFigures } from "../src/report/markers.ts"
 import { pairedRatio } from "../src/report/tables.ts"
 import { runLoad } from "../src/runner.ts"
+import { startServer } from "../src/serverProcess.ts"
 import { subjects } from "../src/subjects.ts"
 
 const named = (name) => subjects.find((subject) => subject.name === name)
@@ -37,6 +39,22 @@ describe("the load client", () => {
   it("runs a load on Fiberwire, plain and native", async () => {
     const { rows } = await runLoad(load, [named("native"), named("plain-tcp")], settings)
     expect(rows.map(({ median }) => median.rate > 0 && median.cpu > 0)).toEqual([true, true])
+  })
+})
+
+describe.skipIf(bun === undefined)("a server on Bun", () => {
+  it("runs a load, and is not profiled", async () => {
+    const profiles = []
+    const { rows } = await runLoad(load, [named("bun")], { ...settings, onProfile: (it) => profiles.push(it) })
+    expect(rows[0].median.cpu).toBeGreaterThan(0)
+    expect(profiles).toEqual([])
+  })
+
+  it("tells its memory", async ({ onTestFinished }) => {
+    const server = await startServer(named("bun"))
+    onTestFinished(async () => void (await server.stop()))
+    const { rss, rssUnshrunk, heapUsed } = await server.ask("memory")
+    expect(Math.min(rss, rssUnshrunk, heapUsed)).toBeGreaterThan(0)
   })
 })
 

@@ -20,7 +20,10 @@ describe("the durable loads", () => {
   })
 
   it("divide the moves a second by workerd's", () => {
-    const row = (name, moveRate) => ({ subject: named(name), median: { moveRate, moveCpu: 1 }, runs: [] })
+    const row = (name, moveRate) => {
+      const median = { moveRate, moveCpu: 1 }
+      return { subject: named(name), median, runs: [median] }
+    }
     const rows = [row("sqlite", 600), row("workerd", 200)]
     expect(loadTable({ load: durable(100), rows }, [])).toMatch(/\| 3\.00 +\|\n.*\| 1\.00 +\|$/)
   })

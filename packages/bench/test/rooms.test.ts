@@ -24,11 +24,10 @@ describe("the rooms loads", () => {
 
 describe("a run of some loads", () => {
   const result = (name, ours) => {
-    const row = (subject, cost) => ({
-      subject: named(subjects, subject),
-      median: { cpu: cost, playCpu: cost, bytes: cost },
-      runs: []
-    })
+    const row = (subject, cost) => {
+      const median = { cpu: cost, playCpu: cost, bytes: cost }
+      return { subject: named(subjects, subject), median, runs: [median] }
+    }
     return { load: named(loads, name), rows: [row("native", ours), row("colyseus", 10)] }
   }
   const first = [result("request", 1), result("rooms", 2), result("views", 3)]
@@ -39,7 +38,7 @@ describe("a run of some loads", () => {
     const doc = `| Prose |\n<!-- figures:summary -->\n\n${summaryTable(first)}\n\n<!-- /figures:summary -->\n`
     const merged = summaryTable([again], { loads, table: figuresIn(doc, "summary") })
     expect(merged).toBe(summaryTable(all))
-    expect(merged).toMatch(/0\.70 \(target 0\.5: missed\).*\n.*0\.70 \(target 1: met\)/)
+    expect(merged).toMatch(/0\.10 .*\n.*0\.70 .*\n.*0\.70 .*\n.*0\.30 /)
   })
 
   it("keeps the others' panels in the chart", () => {

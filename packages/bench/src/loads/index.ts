@@ -10,7 +10,8 @@ import { requests } from "./requests.ts"
 import { roomLoads } from "./rooms.ts"
 
 const rivals = ["native", "plain", "colyseus"]
-const onWebSocket = [...rivals, "socket.io", "floor"]
+const onBun = ["bun", "colyseus-bun"]
+const onWebSocket = [...rivals, ...onBun, "socket.io", "floor"]
 const variants = [...onWebSocket, "no-resume", "native-tcp", "plain-tcp", "floor-tcp"]
 
 export const loads: ReadonlyArray<Load> = [
@@ -46,7 +47,7 @@ export const loads: ReadonlyArray<Load> = [
     subjects: onWebSocket,
     isHeadline: true,
     freshServer: true,
-    runs: 1,
+    runs: 3,
     run: idle(10_000)
   },
   {
@@ -70,7 +71,7 @@ export const loads: ReadonlyArray<Load> = [
     title: "1 connection, 1 request in flight",
     cost: "p50",
     isHeadline: true,
-    subjects: [...rivals, "floor"],
+    subjects: [...rivals, ...onBun, "floor"],
     run: requests(1, 1)
   },
   ...roomLoads,

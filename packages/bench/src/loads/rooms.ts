@@ -8,7 +8,9 @@ import { play } from "./play.ts"
 
 const servers: Record<string, string> = {
   native: "../servers/fiberwireRooms.ts",
+  bun: "../servers/fiberwireRooms.ts",
   colyseus: "../../peers/colyseusRooms.js",
+  "colyseus-bun": "../../peers/colyseusRooms.js",
   floor: "../servers/floorRooms.ts"
 }
 
@@ -23,7 +25,13 @@ export const playing = (scenario: Scenario) =>
     cannotRun: scenario.entities ? ["floor"] : [],
     freshServer: true,
     runs: scenario.entities || scenario.views ? 3 : 5,
-    run: play(scenario, { native: fiberwireSeat, colyseus: colyseusSeat, floor: floorSeat })
+    run: play(scenario, {
+      native: fiberwireSeat,
+      bun: fiberwireSeat,
+      colyseus: colyseusSeat,
+      "colyseus-bun": colyseusSeat,
+      floor: floorSeat
+    })
   }) satisfies Partial<Load>
 
 export const hundredRooms: Scenario = { players: 1000, capacity: 10, intervalMillis: 50 }

@@ -6,12 +6,14 @@ import { rounded } from "./tables.ts"
 const colors: Record<string, string> = {
   native: "#1f5fbf",
   plain: "#6ea3ec",
+  bun: "#17a2a0",
   colyseus: "#8a919b",
+  "colyseus-bun": "#5f6670",
   "socket.io": "#8a919b",
   rpc: "#8a919b",
   floor: "#cfd4da"
 }
-const panel = { width: 440, height: 200, labels: 130, bars: 240, row: 22 }
+const panel = { width: 490, height: 244, labels: 180, bars: 240, row: 22 }
 
 const text = (x: number, y: number, content: string, attributes = "") =>
   `<text x="${x}" y="${y}" ${attributes}>${content.replaceAll("&", "&amp;").replaceAll("<", "&lt;")}</text>`

@@ -1,7 +1,8 @@
 // Fiberwire as a user would run it: Schema checks, resume and metrics are on.
 import { Effect, Layer, ManagedRuntime, References, Schema } from "effect"
 import { Contract, Groups, Route, Server } from "fiberwire"
-import { NodeTransport, Operations } from "fiberwire/node"
+import { Operations } from "fiberwire/node"
+import { OwnTransport } from "./transport.ts"
 
 const Message = Schema.Struct({ seq: Schema.Int, text: Schema.String })
 
@@ -26,7 +27,7 @@ export const BenchLive = Bench.toLayer(
 export const raised = { maxMessageRate: 1_000_000 }
 
 export const start = async (options: { transport: "tcp" | "ws"; resume?: boolean }): Promise<number> => {
-  const listen = options.transport === "tcp" ? NodeTransport.layerTcp : NodeTransport.layerWebSocket
+  const listen = options.transport === "tcp" ? OwnTransport.layerTcp : OwnTransport.layerWebSocket
   const limits = options.resume === false ? { ...raised, resumeGrace: 0 } : raised
   const ServerLive = Server.layer(Bench, { limits }).pipe(
     Layer.provide([BenchLive, listen({ port: 0 }), Operations.layer({ port: 0 })]),

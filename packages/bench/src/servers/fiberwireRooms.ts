@@ -1,13 +1,14 @@
 // The rooms game on Fiberwire, with Schema checks, resume and metrics on.
 import { Effect, Layer } from "effect"
 import { Contract, Server } from "fiberwire"
-import { NodeTransport, Operations } from "fiberwire/node"
+import { Operations } from "fiberwire/node"
 import { Grid, RoomServer, type State } from "fiberwire/rooms"
 import { RoomStore } from "fiberwire/store"
 import { Desk, roomOf } from "../rooms/definition.ts"
 import { cellSize, firstTick, keyOf, move, movedAt, spawn } from "../rooms/rules.ts"
 import type { Input, Position, Scenario } from "../rooms/rules.ts"
 import { freePort, type Placement, serve } from "./serve.ts"
+import { OwnTransport } from "./transport.ts"
 
 type Bench = ReturnType<typeof roomOf>
 type Instance = RoomServer.Instance<Bench>
@@ -94,7 +95,7 @@ export const start = async (scenario: Scenario & Placement & { readonly store?: 
         )
   const Game = Contract.merge("bench", Bench.contract, Desk)
   const ServerLive = Server.layer(Game, { limits: { maxMessageRate: 1_000_000 }, secondLogin: "replace" }).pipe(
-    Layer.provide([BenchLive, DeskLive, NodeTransport.layerWebSocket({ port }), Operations.layer({ port: 0 })])
+    Layer.provide([BenchLive, DeskLive, OwnTransport.layerWebSocket({ port }), Operations.layer({ port: 0 })])
   )
   return serve(ServerLive, { ...scenario, address: scenario.direct ? `ws://127.0.0.1:${port}` : undefined })
 }

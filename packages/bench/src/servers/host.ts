@@ -1,8 +1,10 @@
 // The process of one server. It calls a module's `start`, tells its parent the port, and then measures itself on demand.
 import cluster from "node:cluster"
-import { Session } from "node:inspector/promises"
+import type { Session } from "node:inspector/promises"
 import { setTimeout as sleep } from "node:timers/promises"
 import { answerOf } from "./answer.ts"
+
+const { Bun } = globalThis as { Bun?: { gc(sync: boolean): void } }
 
 let inspector: Session
 
@@ -13,19 +15,21 @@ const probes = {
     return user + system
   },
   memory: async () => {
-    globalThis.gc!()
+    if (Bun) Bun.gc(true)
+    else globalThis.gc!()
     await sleep(100)
     const rssUnshrunk = process.memoryUsage.rss()
-    // This flavor also shrinks the young generation, whose size tells of past garbage and not of what is held.
+    // V8's flavor also shrinks the young generation, whose size tells of past garbage and not of what is held.
     for (let round = 0; round < 2; round++) {
-      globalThis.gc!({ type: "major", execution: "sync", flavor: "last-resort" })
+      if (Bun) Bun.gc(true)
+      else globalThis.gc!({ type: "major", execution: "sync", flavor: "last-resort" })
       await sleep(100)
     }
     return { ...process.memoryUsage(), rssUnshrunk }
   },
   rss: async () => process.memoryUsage.rss(),
   startProfile: async () => {
-    inspector = new Session()
+    inspector = new (await import("node:inspector/promises")).Session()
     inspector.connect()
     await inspector.post("Profiler.enable")
     await inspector.post("Profiler.setSamplingInterval", { interval: 250 })
