@@ -36,6 +36,9 @@ const long = named(
   "wire/test/{envelopes,fuzz,messagePack,protobuf}"
 )
 
+// Node cannot run these.
+const onlyOnBun = named("bun/test/listeners")
+
 const timeouts = { testTimeout: 30_000, hookTimeout: 60_000 }
 
 // Nearly halves the start of each program that a test runs.
@@ -52,7 +55,12 @@ const shared = (isQuick: boolean) => ({
   test: {
     name: "shared",
     include: named("*/test/**/*"),
-    exclude: [...isolated, ...apart.flatMap((name) => named(`project/test/${name}`)), ...(isQuick ? long : [])],
+    exclude: [
+      ...isolated,
+      ...onlyOnBun,
+      ...apart.flatMap((name) => named(`project/test/${name}`)),
+      ...(isQuick ? long : [])
+    ],
     isolate: false,
     experimental: { viteModuleRunner: false, nodeLoader: false },
     execArgv: conditions.map((condition) => `--conditions=${condition}`),
@@ -66,7 +74,7 @@ const shared = (isQuick: boolean) => ({
 // Bun runs these, in a second run that `bun/test/onBun` starts.
 const onBun = named(
   "app/test/{shutdown,signals}",
-  "bun/test/sockets",
+  "bun/test/{listeners,sockets}",
   "node/test/{NodeTransport,limits,listeners,proxies,pulse,resume}"
 )
 
