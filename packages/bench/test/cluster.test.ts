@@ -31,7 +31,7 @@ describe.skipIf(natsServer === undefined || brokerLacks !== undefined)("the clus
 })
 
 it("compares a cluster with one process, and leaves out the figures that one process does not have", () => {
-  const row = (name, median) => ({ subject: named(name), median, runs: [] })
+  const row = (name, median) => ({ subject: named(name), median, runs: [median] })
   const rows = [row("native", { playCpu: 100 }), row("2-nodes", { playCpu: 150, remoteP50: 2 })]
   expect(loadTable({ load: clusterRooms(50), rows }, [])).toMatch(/100 +\| +\| 1\.00 .*\n.*150 +\| 2\.00 +\| 1\.50 /)
 })
