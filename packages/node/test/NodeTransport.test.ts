@@ -96,6 +96,14 @@ describe.each([
     expect(yield* Queue.take(notes)).toBe("bystander")
   })
 
+  test("a push larger than maxUnsent, and the next, reach a peer that reads", function* (url) {
+    const client = yield* Client.make(Echo, { url, dialer })
+    yield* client.join()
+    yield* client.shout(12_000_000)
+    const heard = yield* Stream.runCollect(Stream.take(client.on.said, 2))
+    expect(heard.map((text) => text.length)).toEqual([12_000_000, 3])
+  })
+
   test("a native client's large message comes back whole", function* (url) {
     const text = "0123456789".repeat(50_000)
     const client = yield* Client.make(Echo, { url, dialer })

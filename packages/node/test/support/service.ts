@@ -1,4 +1,4 @@
-import { Context, Effect, Layer, Queue, References } from "effect"
+import { Context, Effect, Layer, Queue, References, Schema } from "effect"
 import { Contract, Groups, Route, Server } from "fiberwire"
 
 export const Echo = Contract.make("echo", {
@@ -7,6 +7,7 @@ export const Echo = Contract.make("echo", {
     join: Route.request(),
     say: Route.command({ payload: Route.Text }),
     burst: Route.command(),
+    shout: Route.command({ payload: Schema.Int }),
     note: Route.command({ payload: Route.Text })
   },
   client: { said: Route.command({ payload: Route.Text }) }
@@ -23,6 +24,7 @@ export const serve = Effect.fnUntraced(function* (...listeners) {
       join: (_, session) => all.join(session),
       say: (text) => all.broadcast.said(text),
       burst: (_, session) => Effect.forEach(burst, (line) => session.push.said(line)),
+      shout: (size) => Effect.andThen(all.broadcast.said("a".repeat(size)), all.broadcast.said("end")),
       note: (text) => Effect.andThen(Effect.yieldNow, Queue.offer(notes, text))
     }))
   )

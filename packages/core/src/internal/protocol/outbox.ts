@@ -189,8 +189,10 @@ export class Outbox {
   }
 
   private isFull(): boolean {
-    const { outlet, engine } = this
-    const bound = outlet === undefined ? engine.bounds.resumeBuffer : engine.bounds.maxUnsent - outlet.unsent
+    const { outlet } = this
+    const { maxUnsent, resumeBuffer } = this.engine.bounds
+    // The socket holds one batch. If that is one huge frame, even a quick reader needs room for what follows it.
+    const bound = outlet === undefined ? resumeBuffer : maxUnsent - Math.min(outlet.unsent, maxUnsent / 2)
     return this.pending.exceeds(bound + this.allowance, this.latest)
   }
 

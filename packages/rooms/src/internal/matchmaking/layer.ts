@@ -76,7 +76,11 @@ const serve = Effect.fnUntraced(function* (
   const { cluster, invitations } = hub.part(RoomTypes)
   const store = Context.getOption(context, RoomStore)
   if (options.durable && Option.isNone(store)) {
-    return yield* Effect.die(new TypeError(`The durable room ${quoted(room.name)} needs a RoomStore Layer beneath it`))
+    return yield* Effect.die(
+      new TypeError(
+        `The durable room ${quoted(room.name)} needs a RoomStore Layer beneath it: RoomStore.layer, or RoomStore.layerFromSettings for ROOM_STORE`
+      )
+    )
   }
   const vault = options.durable ? vaultOf(Option.getOrThrow(store)) : undefined
   const type = makeRoomType(room, options, setup, context, hub, () => cluster.current?.fence(), vault?.storage.digest)
