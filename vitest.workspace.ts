@@ -79,7 +79,10 @@ const onBun = named(
 )
 
 const projectsOf = (mode: string) => {
-  if (mode === "bun") return [eachAlone("bun", onBun)]
+  if (mode === "bun") {
+    const project = eachAlone("bun", onBun)
+    return [{ ...project, test: { ...project.test, isolate: false } }]
+  }
   if (apart.includes(mode)) return [eachAlone(mode, named(`project/test/${mode}`))]
   return mode === "quick" ? [shared(true)] : [shared(false), eachAlone("isolated", isolated)]
 }

@@ -67,7 +67,8 @@ describe.each(listeners)("on %s", (scheme, listener) => {
     expect(yield* peer.next).toEqual(response("echo", 1, "fits"))
     // A block's header, or a masked WebSocket frame's, that announces 3 MiB.
     stream.write(Buffer.from(scheme === "tcp" ? "03300000" : "82ff000000000030000000000000", "hex"))
-    if (seesParts) expect(yield* peer.next).toEqual(block(4, "4"))
+    // Bun closes a WebSocket before it says why, which leaves no time for the kick.
+    if (!isBun || scheme === "tcp") expect(yield* peer.next).toEqual(block(4, "4"))
     expect(yield* peer.next).toBe("closed")
     if (scheme !== "tcp") expect((yield* Effect.promise(() => closed))[0]).toBe(1009)
     yield* eventually(() => expect([ends, hits()]).toEqual([["TooLarge"], { maxMessageSize: 1 }]))

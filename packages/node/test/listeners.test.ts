@@ -176,8 +176,8 @@ it.effect.each([
 
 describe.each([
   ["a TLS handshake", "tls://:0", {}, "\x16\x03\x01"],
-  // `Bun.serve` holds these itself, and does not tell.
-  ...(isBun ? [] : [["an HTTP upgrade", "ws://:0", {}, "GET / HTTP/1.1\r\n"]]),
+  // `Bun.serve` holds these itself, and does not tell. The options make it NodeTransport's listener there.
+  ["an HTTP upgrade", "ws://:0", isBun ? { proxyProtocol: true, trustedProxies: ["unix"] } : {}, "GET / HTTP/1.1\r\n"],
   ["a PROXY header", "tcp://:0", { proxyProtocol: true, trustedProxies: ["127.0.0.1"] }, "PROXY TCP4"]
 ])("%s that stalls", (_, at, options, start) => {
   /** The third socket's close shows that the listener holds the two before it. */

@@ -24,9 +24,12 @@ export const writeParts = (stream: Duplex, parts: ReadonlyArray<Uint8Array>): vo
 
 type Handled = Duplex & { readonly _handle?: { readonly fd?: number } | null }
 
+// Bun's streams sit on sockets that buffer by themselves, so a write past them could overtake what they hold.
+const isBun = process.versions["bun"] !== undefined
+
 /** The descriptor of a plain socket, where the system has them. Otherwise -1. */
 export const descriptorOf = (stream: Duplex): number =>
-  (writesInPlace(stream) && stream.write === Net.Socket.prototype.write
+  (!isBun && writesInPlace(stream) && stream.write === Net.Socket.prototype.write
     ? (stream as Handled)._handle?.fd
     : undefined) ?? -1
 
