@@ -3,7 +3,6 @@ import * as ConfigProvider from "effect/ConfigProvider"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Schedule from "effect/Schedule"
-import * as BunTransport from "../../bun/src/BunTransport.ts"
 import * as Limits from "../../core/src/Limits.ts"
 import * as Pulse from "../../core/src/Pulse.ts"
 import type { Transport, TransportError } from "../../core/src/Transport.ts"
@@ -83,11 +82,10 @@ export const layerOperations: Layer.Layer<never, SettingsError | TransportError>
   })
 )
 
-/** The listener that the settings name, on Bun's own sockets under Bun, and `layerOperations`. */
+/** The listener that the settings name, and `layerOperations`. */
 export const layerTransport: Layer.Layer<Transport, SettingsError | TransportError> = Layer.unwrap(
   Effect.map(readAll, (values) => {
-    const platform = process.versions["bun"] ? BunTransport : NodeTransport
-    const listen = values.serviceTransport === "websocket" ? platform.layerWebSocket : platform.layerTcp
+    const listen = values.serviceTransport === "websocket" ? NodeTransport.layerWebSocket : NodeTransport.layerTcp
     const wire = wires[values.serviceProtocol ?? "shardy"]()
     return Layer.merge(
       Layer.provide(listen({ host: values.serviceHost, port: values.servicePort ?? 3000 }), wire),

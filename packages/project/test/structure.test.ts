@@ -17,7 +17,7 @@ const folders = {
   proxy: ["base", "core", "node"],
   logs: ["base", "core"],
   operations: ["base", "wire", "core", "client", "rooms", "node", "logs"],
-  app: ["base", "core", "dialects", "rooms", "node", "bun", "proxy", "logs", "operations"],
+  app: ["base", "core", "dialects", "rooms", "node", "proxy", "logs", "operations"],
   cluster: ["base", "wire", "core", "client", "rooms", "node", "operations", "app"],
   store: ["rooms", "app"],
   cli: ["wire", "core", "client", "node"],
