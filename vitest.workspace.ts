@@ -15,6 +15,7 @@ const isolated = named(
   "cli/test/{asyncapi,call,csharp,diff,listen,load,main,plainServer,roomModule}",
   "cluster/test/{faults*,nats*,roomScale,workers}",
   "core/test/{frameQueue,memory,types}",
+  "csharp/test/*",
   "examples/test/{*Page,mmo,reference*,survival}",
   "node/test/{limits,listeners,noCodeGeneration,proxies}",
   "operations/test/storePage",
