@@ -1,17 +1,18 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import { Effect, Layer, ManagedRuntime, Schema } from "effect"
-import { Contract, Route, Server } from "fiberwire"
+import { Effect, Schema } from "effect"
+import { Contract, Route } from "fiberwire"
 import { NodeTransport } from "fiberwire/node"
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest"
 import { Arena } from "../../examples/src/arena/contract.ts"
 import { Chat } from "../../examples/src/chat/contract.ts"
 import { Mmo } from "../../examples/src/mmo/contract.ts"
 import { Reference } from "../../examples/src/reference/contract.ts"
-import { findProgram, root, run } from "../../project/support/programs.ts"
+import { findProgram, root, run, start } from "../../project/support/programs.ts"
 import { csharpOf } from "../src/internal/csharp/file.ts"
-import { Awkward, Full, hostile } from "./support/awkward.ts"
+import { Awkward, hostile } from "./support/awkward.ts"
+import { listen, serveAwkward } from "./support/awkwardServer.ts"
 import { cli } from "./support/cli.ts"
 
 const mcs = findProgram("MCS", "mcs")
@@ -59,8 +60,8 @@ describe.skipIf(!mcs || !mono)("under Mono", () => {
       .trimEnd()
       .split("\n")
       .map((line) => JSON.parse(line))
-  const [adapter, usage] = Array.from(
-    readFileSync(join(root, "docs/unity.md"), "utf8").matchAll(/```csharp\n([^]*?)```/g),
+  const [adapter, link, usage] = Array.from(
+    readFileSync(join(root, "docs/unity-shardy.md"), "utf8").matchAll(/```csharp\n([^]*?)```/g),
     (match) => match[1]!
   )
   const support = (name: string) => join(import.meta.dirname, "support", name)
@@ -92,43 +93,52 @@ describe.skipIf(!mcs || !mono)("under Mono", () => {
     expect(await compile("-target:library", "-out:all.dll", "-doc:all.xml", ...files)).toBe("")
   })
 
-  it("compiles the manual's use of the manual's contract", async () => {
-    const page = readFileSync(join(root, "docs/unity.md"), "utf8")
+  it("runs the manual's code, which comes back after a kick", async () => {
+    const page = readFileSync(join(root, "docs/unity-shardy.md"), "utf8")
     // Inside the package, where `fiberwire` resolves to its own sources.
     const inside = mkdtempSync(join(root, ".docs-"))
     onTestFinished(() => rmSync(inside, { recursive: true }))
-    writeFileSync(join(inside, "contract.ts"), /```ts\n([^]*?)```/.exec(page)![1]!)
-    expect(
-      (await cli(["generate", "csharp", join(inside, "contract.ts"), "--out", join(folder, "new/Game.cs")])).code
-    ).toBe(0)
-    const files = ["new/Game.cs", "Adapter.cs", write("Usage.cs", usage!), support("ShardyClient.cs")]
-    expect(await compile("-target:library", "-out:usage.dll", ...files)).toBe("")
+    const contract = join(inside, "contract.ts")
+    writeFileSync(contract, /```ts\n([^]*?)```/.exec(page)![1]!)
+    expect((await cli(["generate", "csharp", contract, "--out", join(folder, "new/Game.cs")])).code).toBe(0)
+    const main = `class Frames { static void Main(string[] args) {
+      var link = new GameLink("127.0.0.1", int.Parse(args[0]));
+      Lobby.Open(link, System.Console.WriteLine);
+      for (;;) { link.Update(0.02f); System.Threading.Thread.Sleep(10); }
+    } }`
+    const files = [write("Link.cs", link!), write("Usage.cs", usage!), write("Frames.cs", main)]
+    await compile("-out:usage.exe", "new/Game.cs", "Adapter.cs", support("ShardyClient.cs"), ...files)
+
+    const { Game } = await import(contract)
+    let seats = 0
+    const handlers = Game.toLayer({
+      join: () => Effect.sync(() => ++seats),
+      say: Effect.fnUntraced(function* (text, session) {
+        yield* session.push.said({ from: "ada", text })
+        if ((yield* session.ask.ready()) && seats < 3) yield* session.kick()
+      })
+    })
+    const port = await listen(Game, handlers, NodeTransport.layerWebSocket({ port: 0 }))
+    const game = start(folder, mono!, ["usage.exe", port])
+    await game.printed(/seat 3\n/)
+    expect(game.output()).toBe([1, 2, 3].map((seat) => `ada: Hello from seat ${seat}\n`).join(""))
+  })
+
+  it("times out by itself, ends calls while disconnected, and subscribes again once", async () => {
+    expect(await play("reconnect", await serveAwkward())).toEqual([
+      [10],
+      ["CallException", "timeout"],
+      [1],
+      ["CallException", "timeout"],
+      ["CallException", "disconnected"],
+      ["once"],
+      ["8"]
+    ])
   })
 
   it("calls a live server, hears it and answers it", async () => {
     const received: Array<unknown> = []
-    const echo = (value) => (received.push(value), Effect.succeed(value))
-    const handlers = Awkward.toLayer({
-      ...Object.fromEntries(Object.keys(Awkward.server).map((name) => [name, echo])),
-      fail: (which) => Effect.fail(which === "full" ? new Full({ capacity: 4, message: "é" }) : "no"),
-      hang: () => Effect.never,
-      say: (text, session) => session.push.say(text),
-      ask: (number, session) =>
-        Effect.match(session.ask.double(number), {
-          onSuccess: String,
-          onFailure: (error) => error.reason ?? `full ${error.capacity}`
-        })
-    } as never)
-    const runtime = ManagedRuntime.make(
-      Layer.provide(Server.layer(Awkward), [
-        handlers,
-        NodeTransport.layerTcp({ port: 0 })
-      ]) as Layer.Layer<Server.Server>
-    )
-    onTestFinished(() => runtime.dispose())
-    const { urls } = await runtime.runPromise(Effect.service(Server.Server))
-
-    expect(await play("call", new URL(urls[0]!).port)).toEqual([
+    expect(await play("call", await serveAwkward(received))).toEqual([
       ['"é😀\n\\', -9007199254740991, "-Infinity", -0.1, null, null, null],
       ["DarkRed2", "High", 255, 2, 1e21, "leaf", [true]],
       [1, 2, 0, 3, 4],

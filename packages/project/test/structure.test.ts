@@ -20,7 +20,7 @@ const folders = {
   app: ["base", "core", "dialects", "rooms", "node", "proxy", "logs", "operations"],
   cluster: ["base", "wire", "core", "client", "rooms", "node", "operations", "app"],
   store: ["rooms", "app"],
-  cli: ["wire", "core", "client", "node"],
+  cli: ["wire", "core", "client", "rooms", "node"],
   bench: ["base", "wire", "core", "rooms"],
   examples: []
 }

@@ -9,7 +9,7 @@ import { asyncApiOf } from "./asyncapi/document.ts"
 import { csharpOf } from "./csharp/file.ts"
 import { loadContract } from "./loadContract.ts"
 import { CommandFailure, messageOf, note, print, safeText } from "./output.ts"
-import { exportName } from "./parameters.ts"
+import { exportName, toggle } from "./parameters.ts"
 
 const common = {
   file: Argument.String("file").pipe(Argument.withDescription("A module that exports the contract")),
@@ -53,18 +53,26 @@ const csharp = Command.make(
     namespace: Flag.String("namespace").pipe(
       Flag.withDescription("By default Fiberwire, a dot, and the contract's name"),
       Flag.optional
-    )
+    ),
+    native: toggle("native", "Build on the C# package, with rooms, state and streams. By default the file stands alone")
   },
-  Effect.fnUntraced(function* ({ file, namespace, out, ...input }) {
+  Effect.fnUntraced(function* ({ file, namespace, native, out, ...input }) {
     const contract = yield* loadContract(file, input.exportName)
-    const { notes, source } = yield* generating(() => csharpOf(contract, Option.getOrUndefined(namespace)))
+    const { notes, source } = yield* generating(() => csharpOf(contract, Option.getOrUndefined(namespace), { native }))
     for (const line of notes) yield* note(line)
     yield* Option.isSome(out) ? save(out.value, source, notes) : print(source.trimEnd(), { source, notes })
   })
 ).pipe(
   Command.withDescription("Write a typed client for Unity, as one C# file"),
   Command.withExamples([
-    { command: "fiberwire generate csharp src/contract.ts --out Assets/Game.cs", description: "Into a Unity project" }
+    {
+      command: "fiberwire generate csharp src/contract.ts --native --out Assets/Game.cs",
+      description: "Into a Unity project that has the package"
+    },
+    {
+      command: "fiberwire generate csharp src/contract.ts --out Assets/Game.cs",
+      description: "For Shardy's Unity client"
+    }
   ])
 )
 

@@ -3,6 +3,7 @@ using System;
 using System.Collections.Generic;
 using System.Globalization;
 using System.IO;
+using System.Threading;
 using System.Threading.Tasks;
 using Fiberwire.Game;
 
@@ -24,7 +25,53 @@ static class Program
         culture.NumberFormat.NegativeSign = "~";
         CultureInfo.DefaultThreadCurrentCulture = CultureInfo.CurrentCulture = culture;
         if (args[0] == "json") foreach (var line in File.ReadAllLines(args[1])) Reprint(Convert.FromBase64String(line));
-        else Call(new AwkwardClient(new ShardyConnection(new Shardy.Client(int.Parse(args[1]))))).Wait();
+        else
+        {
+            var shardy = new Shardy.Client();
+            var ready = new SemaphoreSlim(0);
+            shardy.OnConnect += connected => shardy.Handshake();
+            shardy.OnReady += () => ready.Release();
+            Action connect = () => { shardy.Connect("127.0.0.1", int.Parse(args[1])); ready.Wait(); };
+            connect();
+            var client = new AwkwardClient(new ShardyConnection(shardy));
+            (args[0] == "call" ? Call(client) : Reconnect(client, shardy, connect)).Wait();
+        }
+    }
+
+    sealed class Counting : SynchronizationContext
+    {
+        public int Posts;
+
+        public override void Post(SendOrPostCallback work, object state) { Posts++; work(state); }
+    }
+
+    static async Task Reconnect(AwkwardClient client, Shardy.Client shardy, Action connect)
+    {
+        Print(client.Timeout.TotalSeconds);
+        client.Timeout = TimeSpan.FromMilliseconds(50);
+        var context = new Counting();
+        SynchronizationContext.SetSynchronizationContext(context);
+        var hanging = client.HangAsync();
+        SynchronizationContext.SetSynchronizationContext(null);
+        await Fails(hanging);
+        Print(context.Posts);
+
+        var closed = new TaskCompletionSource<bool>(TaskCreationOptions.RunContinuationsAsynchronously);
+        shardy.OnDisconnect += reason => closed.SetResult(true);
+        shardy.Disconnect();
+        await closed.Task;
+        await Fails(client.PositiveAsync(1));
+        client.Timeout = TimeSpan.FromSeconds(10);
+        client.Disconnected();
+        await Fails(client.PositiveAsync(1));
+
+        client.OnSay += text => Print(text);
+        client.HandleDouble = number => Task.FromResult(number * 2);
+        connect();
+        client.Connected();
+        client.Connected();
+        client.SendSay("once");
+        Print(await client.AskAsync(4));
     }
 
     static void Reprint(byte[] json)

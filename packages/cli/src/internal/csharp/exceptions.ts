@@ -3,8 +3,15 @@ import { type Container, tagOf, type Type, variantsOf } from "../diff/blueprint.
 import type { Declarations } from "./declarations.ts"
 import { block, pascal, quote, summary } from "./text.ts"
 
+/** How an error's fields travel: as bytes in a standalone file, as a tree over the package. */
+export interface ErrorData {
+  /** The tree in `data`. */
+  readonly tree: string
+  readonly encoder: (tree: string) => string
+}
+
 /** Yields a function that declares a route's errors, and returns the lambda that picks one by its code. */
-export const makeExceptions = (table: ReadonlyArray<Type>, declarations: Declarations) => {
+export const makeExceptions = (table: ReadonlyArray<Type>, declarations: Declarations, data: ErrorData) => {
   const known = new Map<string, string>()
 
   /** Returns the expression that makes the exception from `data`. */
@@ -26,15 +33,15 @@ export const makeExceptions = (table: ReadonlyArray<Type>, declarations: Declara
     add([
       `public readonly ${details} Details;`,
       `public ${name}(${details} details) : base(${quote(tag)}) { Details = details; }`,
-      `internal override byte[] Encode() { return Json.Print(Codecs.write${details}(Details)); }`
+      data.encoder(`Codecs.write${details}(Details)`)
     ])
-    return `new ${name}(Codecs.read${details}(Values.Fields(data)))`
+    return `new ${name}(Codecs.read${details}(Values.Fields(${data.tree})))`
   }
 
-  return (error: number, route: string): string => {
+  return (error: number, route: string, except?: string): string => {
     const cases = variantsOf(table, error).map((index) => {
       const tag = tagOf(table, table[index]!)
-      if (tag === undefined) return ""
+      if (tag === undefined || tag === except) return ""
       const signature = declarations.signature(index)
       if (!known.has(signature)) known.set(signature, declare(tag, table[index]!, route))
       return `error == ${quote(tag)} ? ${known.get(signature)} : `

@@ -1,4 +1,12 @@
-// What every generated file has, whatever its contract.
+// What every standalone file has, whatever its contract.
+import { readFileSync } from "node:fs"
+import { ownRoot } from "../ownPackage.ts"
+
+/** The lines of a class of the C# package, without its usings and namespace. */
+export const packageClass = (name: "Json" | "Values"): Array<string> => {
+  const lines = readFileSync(`${ownRoot}packages/csharp/unity/Runtime/Data/${name}.cs`, "utf8").split(/\r?\n/)
+  return lines.slice(lines.indexOf("{") + 1, lines.lastIndexOf("}")).map((line) => line.slice(4))
+}
 
 export const usings = [
   "System",
@@ -43,6 +51,11 @@ sealed class Calls
     readonly IConnection connection;
     readonly Action<string, Exception> faulted;
     readonly HashSet<Action<string, byte[]>> pending = new HashSet<Action<string, byte[]>>();
+    readonly List<Action> subscriptions = new List<Action>();
+    volatile bool isDown;
+    volatile int renewals;
+
+    public System.TimeSpan Timeout = System.TimeSpan.FromSeconds(10);
 
     public Calls(IConnection connection, Action<string, Exception> faulted)
     {
@@ -53,10 +66,17 @@ sealed class Calls
     public Task<T> Request<T>(string route, byte[] payload, Func<byte[], T> read, Func<string, byte[], CallException> declared)
     {
         var result = new TaskCompletionSource<T>();
+        var context = System.Threading.SynchronizationContext.Current;
         Action<string, byte[]> settle = null;
+        var timer = new System.Threading.Timer(_ =>
+        {
+            if (context == null) settle("timeout", null);
+            else context.Post(__ => settle("timeout", null), null);
+        }, null, -1, -1);
         settle = (error, data) =>
         {
             lock (pending) if (!pending.Remove(settle)) return;
+            timer.Dispose();
             try
             {
                 if (string.IsNullOrEmpty(error)) result.SetResult(read(data));
@@ -64,9 +84,22 @@ sealed class Calls
             }
             catch (FormatException fault) { result.SetException(fault); }
         };
-        lock (pending) pending.Add(settle);
-        try { connection.Request(route, payload, settle); }
-        catch { lock (pending) pending.Remove(settle); throw; }
+        try
+        {
+            lock (pending)
+            {
+                pending.Add(settle);
+                timer.Change(Timeout, System.Threading.Timeout.InfiniteTimeSpan);
+            }
+            if (isDown) settle("disconnected", null);
+            else connection.Request(route, payload, settle);
+        }
+        catch
+        {
+            lock (pending) pending.Remove(settle);
+            timer.Dispose();
+            throw;
+        }
         return result.Task;
     }
 
@@ -77,20 +110,48 @@ sealed class Calls
         foreach (var settle in waiting) settle("disconnected", null);
     }
 
-    public void Command(string route, byte[] payload) { connection.Command(route, payload); }
+    public void Disconnected()
+    {
+        isDown = true;
+        FailPending();
+    }
+
+    public void Connected()
+    {
+        renewals++;
+        foreach (var subscribe in subscriptions) subscribe();
+        isDown = false;
+    }
+
+    public void Command(string route, byte[] payload)
+    {
+        if (!isDown) connection.Command(route, payload);
+    }
+
+    void Keep(Action subscribe)
+    {
+        subscriptions.Add(subscribe);
+        subscribe();
+    }
 
     public void On(string route, Action<byte[]> raise)
     {
-        connection.On(route, data =>
+        Keep(() =>
         {
-            try { raise(data); }
-            catch (Exception fault) { faulted(route, fault); }
+            var renewal = renewals;
+            connection.On(route, data =>
+            {
+                // The connection may have kept this callback beside its successor.
+                if (renewal != renewals) return;
+                try { raise(data); }
+                catch (Exception fault) { faulted(route, fault); }
+            });
         });
     }
 
     public void OnRequest(string route, Func<byte[], Task<byte[]>> handle)
     {
-        connection.OnRequest(route, async (payload, respond) =>
+        Keep(() => connection.OnRequest(route, async (payload, respond) =>
         {
             string error = null;
             var data = new byte[0];
@@ -102,86 +163,12 @@ sealed class Calls
             catch (Exception fault) { error = "internal"; faulted(route, fault); }
             try { respond(error, data); }
             catch (Exception fault) { faulted(route, fault); }
-        });
+        }));
     }
 
     static CallException Undeclared(string error, byte[] data)
     {
-        try { return new CallException(error, Values.At(Values.Fields(data), "message") as string); }
+        try { return new CallException(error, Values.At(Values.Fields(Json.Parse(data)), "message") as string); }
         catch (FormatException) { return new CallException(error); }
-    }
-}
-
-static class Values
-{
-    public static FormatException Expected(string what) { return new FormatException("Expected " + what); }
-
-    public static T As<T>(object json, string what)
-    {
-        if (json is T) return (T)json;
-        throw Expected(what);
-    }
-
-    public static T Given<T>(T value, string name) where T : class
-    {
-        if (value == null) throw new ArgumentNullException(name);
-        return value;
-    }
-
-    public static double Number(object json)
-    {
-        switch (json as string)
-        {
-            case "NaN": return double.NaN;
-            case "Infinity": return double.PositiveInfinity;
-            case "-Infinity": return double.NegativeInfinity;
-            default: return As<double>(json, "a number");
-        }
-    }
-
-    public static long Integer(object json)
-    {
-        var number = As<double>(json, "an integer");
-        if (number != Math.Floor(number) || Math.Abs(number) > 9007199254740991d) throw Expected("an integer");
-        return (long)number;
-    }
-
-    public static Dictionary<string, object> Fields(byte[] data)
-    {
-        return As<Dictionary<string, object>>(Json.Parse(data) ?? new Dictionary<string, object>(), "an object");
-    }
-
-    public static object At(Dictionary<string, object> fields, string key)
-    {
-        object value;
-        return fields.TryGetValue(key, out value) ? value : null;
-    }
-
-    public static List<T> ReadList<T>(object json, Func<object, T> read)
-    {
-        var items = new List<T>();
-        foreach (var item in As<List<object>>(json, "an array")) items.Add(read(item));
-        return items;
-    }
-
-    public static object WriteList<T>(List<T> items, Func<T, object> write)
-    {
-        var json = new List<object>();
-        foreach (var item in Given(items, "list")) json.Add(write(item));
-        return json;
-    }
-
-    public static Dictionary<string, T> ReadMap<T>(object json, Func<object, T> read)
-    {
-        var entries = new Dictionary<string, T>();
-        foreach (var entry in As<Dictionary<string, object>>(json, "an object")) entries[entry.Key] = read(entry.Value);
-        return entries;
-    }
-
-    public static object WriteMap<T>(Dictionary<string, T> entries, Func<T, object> write)
-    {
-        var json = new Dictionary<string, object>();
-        foreach (var entry in Given(entries, "dictionary")) json[entry.Key] = write(entry.Value);
-        return json;
     }
 }`

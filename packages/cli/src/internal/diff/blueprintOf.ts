@@ -60,7 +60,7 @@ const layersOf = (ast: SchemaAST.AST): Array<SchemaAST.AST> => {
   return next === undefined ? [ast] : [ast, ...layersOf(next)]
 }
 
-class TypeTable {
+export class TypeTable {
   readonly types: Array<Type> = []
   private readonly known = new Map<SchemaAST.AST, number>()
 
@@ -76,6 +76,11 @@ class TypeTable {
       this.types[index] = { ...names, ...this.read(layers, depth + 1) }
     }
     return index
+  }
+
+  /** Adds a Schema that is part of no route, in its JSON form. */
+  addJson(ast: SchemaAST.AST): number {
+    return this.add(Schema.toCodecJson(Schema.make<Schema.Codec<unknown, unknown>>(ast)).ast)
   }
 
   private push(type: Type): number {
@@ -153,8 +158,7 @@ export const routeLabel = ({ name, side }: Pick<Route, "name" | "side">): string
   `${side} route ${JSON.stringify(name)}`
 
 /** Throws a ContractError that names any route whose Schema cannot be read. */
-export const blueprintOf = (contract: Contract.Any): Blueprint => {
-  const table = new TypeTable()
+export const blueprintOf = (contract: Contract.Any, table = new TypeTable()): Blueprint => {
   const data = (codec: DataCodec): Data => ({
     format: formatNameOf(codec),
     slots: (formatOf(codec.schema) as Partial<ProtobufFormat> | undefined)?.slots?.(),

@@ -24,6 +24,12 @@ const maxListLimit = 1000
 /** The options that each type of room was given. Room.make has no logger, so they are checked when it is served. */
 export const madeWith = new WeakMap<object, ReadonlyArray<string>>()
 
+// A registered symbol, since a tool may read a contract that another copy of Fiberwire made.
+const roomKey = Symbol.for("fiberwire/room")
+
+/** The type of room whose state this route carries. Routes stay the same objects when contracts are merged. */
+export const roomOfRoute = (route: Route.Route): Room.Any | undefined => Reflect.get(route, roomKey)
+
 export const isCapacity = (capacity: number): boolean => Number.isSafeInteger(capacity) && capacity >= 1
 
 const given = (schema: Codec): Codec => (Schema.is(schema)({}) ? Schema.optionalKey(schema) : schema)
@@ -142,6 +148,7 @@ export const define = (name: string, options: Options): never => {
     capacity: typeof capacity === "number" ? () => capacity : capacity,
     contract: withMethods({ ...whole, principal })
   }
+  Object.defineProperty(sync, roomKey, { value: room })
   madeWith.set(room, Object.keys(options))
   return room as never
 }

@@ -29,6 +29,7 @@ export const leafText = (value: LeafValue): string => {
 
 export interface Leaf {
   readonly kind: LeafKind
+  readonly ast: SchemaAST.AST
   readonly hasHidden: false
   /** Checks a value that the server sets. */
   readonly store: (value: unknown) => LeafValue
@@ -96,7 +97,7 @@ export const leafOf = (ast: SchemaAST.AST): Leaf => {
       if (isObject(exposed) && Object.isFrozen(exposed)) frozen.set(exposed, packed)
       return packed
     }
-    return { kind, hasHidden: false, store, fromJson: decode }
+    return { kind, ast, hasHidden: false, store, fromJson: decode }
   }
   const is = guardOf(schema, kind)
   const store = (given: unknown): LeafValue => {
@@ -106,5 +107,5 @@ export const leafOf = (ast: SchemaAST.AST): Leaf => {
     orThrow(codec.toEncoded(value))
     throw new TypeError(`Expected a valid ${kind}`)
   }
-  return { kind, hasHidden: false, store, fromJson: (json) => (is(json) ? json : decode(json)) }
+  return { kind, ast, hasHidden: false, store, fromJson: (json) => (is(json) ? json : decode(json)) }
 }

@@ -16,6 +16,7 @@ export interface StateField {
 
 export interface StructShape {
   readonly kind: "struct"
+  readonly ast: SchemaAST.AST
   readonly hasHidden: boolean
   readonly fields: ReadonlyArray<StateField>
   readonly indexes: ReadonlyMap<string, number>
@@ -113,7 +114,7 @@ const containerOf = (ast: SchemaAST.AST): ContainerShape | undefined => {
     if (markOf(ast, marks.hiddenEntries)) throw misplaced()
     const fields = ast.propertySignatures.map(fieldOf)
     const hasHidden = fields.some((field) => field.isHidden || field.shape.hasHidden)
-    return { kind: "struct", hasHidden, fields, indexes: new Map(fields.map((field, i) => [field.name, i])) }
+    return { kind: "struct", ast, hasHidden, fields, indexes: new Map(fields.map((field, i) => [field.name, i])) }
   }
   if (others.length > 0 || ast.propertySignatures.length > 0 || index.parameter.encoding) return undefined
   const item = itemOf(index.type)
