@@ -31,7 +31,6 @@ namespace Fiberwire.Internal
         private Session session;
         private long heardAt;
         private long tickedAt;
-        private bool wroteSinceTick;
 
         public Connection(Client client, Supervisor supervisor)
         {
@@ -94,9 +93,8 @@ namespace Fiberwire.Internal
             if (quiet >= patience) throw new DisconnectedException(DisconnectReason.Lost, "The server went silent");
             if (now - tickedAt < Math.Min(Timers.Tick, patience / 4)) return;
             tickedAt = now;
-            var asks = quiet >= Math.Min(QuietTicksBeforeAsking * Timers.Tick, patience / 4);
-            if (asks || !wroteSinceTick || session.OwesReport) session.Beat(asks);
-            wroteSinceTick = false;
+            // One at every tick, so that a hitch begins with most of the server's patience left.
+            session.Beat(quiet >= Math.Min(QuietTicksBeforeAsking * Timers.Tick, patience / 4));
         }
 
         public void Beat(bool asks, long received)
@@ -104,12 +102,6 @@ namespace Fiberwire.Internal
             // Heartbeats must not pile up behind a server that reads nothing.
             if (socket.Unsent > client.Options.MaxUnsent + Block.MaxBodySize) return;
             Send(new ArraySegment<byte>(Block.WriteHeartbeat(heartbeat, asks, received)));
-        }
-
-        public void Write(ArraySegment<byte> blocks)
-        {
-            wroteSinceTick = true;
-            Send(blocks);
         }
 
         // A goodbye spares the server from keeping the session for its grace time.
@@ -157,7 +149,7 @@ namespace Fiberwire.Internal
         {
             stage = Stage.Offered;
             var claim = supervisor.Session?.NextClaim();
-            Write(new ArraySegment<byte>(handshake.Offer(client.Options, supervisor.Contracts, token.Result, claim)));
+            Send(new ArraySegment<byte>(handshake.Offer(client.Options, supervisor.Contracts, token.Result, claim)));
         }
 
         private int Fill()
@@ -192,7 +184,7 @@ namespace Fiberwire.Internal
                 answer = handshake.ReadAnswer(body);
                 if (answer.Resumed) supervisor.Session?.ClaimGranted(answer);
                 stage = Stage.Acknowledged;
-                Write(new ArraySegment<byte>(handshake.Acknowledgement()));
+                Send(new ArraySegment<byte>(handshake.Acknowledgement()));
                 keepAlive.NotePoll();
             }
             else if (stage == Stage.Acknowledged && type == BlockType.Heartbeat)
@@ -213,7 +205,7 @@ namespace Fiberwire.Internal
         }
 
         // The keep-alive's thread calls it too. A failure waits for Poll.
-        private void Send(ArraySegment<byte> blocks)
+        public void Send(ArraySegment<byte> blocks)
         {
             try
             {

@@ -43,8 +43,6 @@ namespace Fiberwire.Internal
         // Set when something that must be sent found no room.
         public bool HasOverflowed { get; private set; }
 
-        public bool OwesReport => unreportedBlocks > 0;
-
         public Dictionary<string, object> NextClaim()
         {
             if (!CanResume) return null;
@@ -195,7 +193,7 @@ namespace Fiberwire.Internal
         {
             while (connection != null && outbox.HasUnsent && connection.Unsent < maxBacklog)
             {
-                connection.Write(outbox.TakeBatch());
+                connection.Send(outbox.TakeBatch());
                 if (!CanResume) outbox.Confirm(long.MaxValue);
             }
         }
