@@ -12,7 +12,7 @@ const isolated = named(
   "app/test/{Settings,shutdown,signals,workers}",
   "bench/test/*",
   "bun/test/onBun",
-  "cli/test/{asyncapi,call,csharp,diff,listen,load,main,plainServer,roomModule}",
+  "cli/test/{asyncapi,call,csharp,csharpNative,diff,listen,load,main,plainServer,roomModule}",
   "cluster/test/{faults*,nats*,roomScale,workers}",
   "core/test/{frameQueue,memory,types}",
   "csharp/test/*",

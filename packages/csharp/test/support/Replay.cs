@@ -96,9 +96,18 @@ static class Replay
     static Func<object> Map<T>(StateMap<T> map, Func<T, Func<object>> follow)
     {
         var copies = new Dictionary<string, Func<object>>();
-        map.Added += (key, value) => copies.Add(key, follow(value));
+        var gone = new HashSet<object>();
+        map.Added += (key, value) =>
+        {
+            copies.Add(key, follow(value));
+            if (value is StateObject) (value as StateObject).Removed += () => gone.Add(value);
+        };
         map.Changed += (key, value) => copies[key] = value is StateNode ? copies[key] : follow(value);
-        map.Removed += (key, _) => { if (!copies.Remove(key)) throw new Exception("Removed what was not added"); };
+        map.Removed += (key, value) =>
+        {
+            if (!copies.Remove(key)) throw new Exception("Removed what was not added");
+            if (value is StateObject && !gone.Remove(value)) throw new Exception("An object was not told of its end");
+        };
         return UntilUpdated(map, () => copies.ToDictionary(entry => entry.Key, entry => entry.Value()));
     }
 

@@ -25,6 +25,8 @@ export interface Sources {
   readonly texts?: Record<string, string>
   /** Builds the package as an assembly of its own, as Unity does, so the program sees only what is public. */
   readonly apart?: boolean
+  /** The class to start, where several have a `Main`. */
+  readonly main?: string
 }
 
 /** Call it outside a test. The program is compiled at its first use, and removed after the file's tests. */
@@ -33,12 +35,13 @@ export const program = (sources: Sources | (() => Sources)) => {
   afterAll(() => rmSync(folder, { recursive: true, force: true }))
   const compile = (...args: Array<string>) => run(folder, mcs!, "-langversion:7", "-warnaserror", "-optimize", ...args)
   const build = async () => {
-    const { files, texts = {}, apart } = typeof sources === "function" ? sources() : sources
+    const { files, texts = {}, apart, main } = typeof sources === "function" ? sources() : sources
     for (const [name, text] of Object.entries(texts)) writeFileSync(join(folder, name), text)
     const paths = files.map((file) => join(file.includes("/") ? root : import.meta.dirname, file))
     if (apart) await compile("-target:library", "-out:Fiberwire.dll", ...sourcesIn(runtime))
     await compile(
       "-out:main.exe",
+      ...(main ? [`-main:${main}`] : []),
       ...(apart ? ["-r:Fiberwire.dll"] : sourcesIn(runtime)),
       ...paths,
       ...Object.keys(texts)

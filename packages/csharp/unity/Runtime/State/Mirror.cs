@@ -72,6 +72,8 @@ namespace Fiberwire
 
         public void Queue(IChange change) => changes.Add(change);
 
+        public void Queue(Action going) => comings.Add(going);
+
         /// <summary>Tells those who listen now. A later subscriber sees the result, and must not be told as well.</summary>
         public void Queue<TKey, T>(Action<TKey, T> listeners, TKey key, T value)
         {

@@ -18,6 +18,9 @@ namespace Fiberwire
         /// <summary>Makes an object with no fields yet.</summary>
         protected StateObject() { }
 
+        /// <summary>Raised once, when it leaves the state or is hidden. Its last values stay readable.</summary>
+        public event Action Removed;
+
         /// <summary>Declares a field that the server must send. Call it in the constructor.</summary>
         protected StateField<T> Field<T>(string name, StateType<T> type) => Declare(name, type, false);
 
@@ -61,6 +64,8 @@ namespace Fiberwire
         internal sealed override void ReleaseContents(Mirror mirror)
         {
             foreach (var field in fields) field.Slot.Release(mirror);
+            // A listener may still come, from an Added of the same message.
+            mirror.Queue(() => Removed?.Invoke());
         }
 
         static FormatException Missing(string field) => new FormatException("The server's state has no " + field);

@@ -17,5 +17,5 @@ export const inherited = {
     Subscribe WhenConnected Why`),
   Room: names(`Codecs Code End Ended Id IsConnected IsSpectator Key Leave MemberId On RequestAsync Send SettingsData
     StateChanged`),
-  StateObject: names("Codecs Field OptionalField Updated")
+  StateObject: names("Codecs Field OptionalField Removed Updated")
 }
