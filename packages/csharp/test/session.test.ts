@@ -131,6 +131,13 @@ describe.skipIf(lacksMono)("the C# client, against a server", { timeout: 60_000 
     expect(suspension.seen.events[0]).toBe("cut")
   })
 
+  it("gets its goodbye out although the program ends right after Dispose", async () => {
+    const { url, seen } = await serve("ws")
+    for (let run = 0; run < 8; run++) await client.run("Quit", url)
+    await expect.poll(() => seen.events).toEqual(Array(8).fill("Closed"))
+    expect(seen.numbers).toHaveLength(8)
+  })
+
   it.each([
     ["a plain server", { version: 2, protocol: { native: false } }, /^Incompatible: .*plain Shardy/],
     ["another serializer", { version: 2, protocol: { binary: false } }, /^Incompatible: .*serializer/],

@@ -203,6 +203,11 @@ public sealed class LiveSession : Scenarios
         client.Dispose();
     }
 
+    public void Quit(string url)
+    {
+        using (var client = Connect(url)) client.Send(Up, 1);
+    }
+
     public void Suspended(string url)
     {
         var client = Connect(url, new ClientOptions { KeepAlive = TimeSpan.Zero });

@@ -160,7 +160,7 @@ namespace Fiberwire
             return answer.Task;
         }
 
-        /// <summary>Says goodbye to the server, and fails whatever is still waiting.</summary>
+        /// <summary>Fails whatever is still waiting, and says goodbye, which may block for up to 100 ms.</summary>
         public void Dispose()
         {
             supervisor.Close(new DisconnectedException(DisconnectReason.Closed, "The client was closed"));

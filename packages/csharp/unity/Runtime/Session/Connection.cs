@@ -8,6 +8,7 @@ namespace Fiberwire.Internal
     {
         private const int MaxBytesPerPoll = 1024 * 1024;
         private const int QuietTicksBeforeAsking = 2;
+        private const int GoodbyeMillis = 100;
 
         // Its count of 0 confirms nothing, so it needs nothing of the session.
         private static readonly byte[] idleHeartbeat = Block.WriteHeartbeat(new byte[Block.HeartbeatSize], false, 0);
@@ -108,9 +109,19 @@ namespace Fiberwire.Internal
         public void Close(DisconnectedException goodbye)
         {
             keepAlive.Stop();
-            if (goodbye != null && stage >= Stage.Acknowledged) Send(new ArraySegment<byte>(Block.MakeKick(goodbye)));
+            if (goodbye != null && stage >= Stage.Acknowledged) SayGoodbye(goodbye);
             stage = Stage.Closed;
             if (socket != null) client.Faults.Raise(socket.Dispose);
+        }
+
+        private void SayGoodbye(DisconnectedException why)
+        {
+            Send(new ArraySegment<byte>(Block.MakeKick(why)));
+#if !UNITY_WEBGL || UNITY_EDITOR
+            // A game that quits right after Dispose takes the socket's writing thread with it.
+            var wasDisposed = why.Reason == DisconnectReason.Closed;
+            if (wasDisposed) System.Threading.SpinWait.SpinUntil(() => socket.Unsent == 0, GoodbyeMillis);
+#endif
         }
 
         private bool TakeToken()
