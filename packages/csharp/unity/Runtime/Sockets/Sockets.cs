@@ -10,7 +10,7 @@ namespace Fiberwire
         {
 #if UNITY_WEBGL && !UNITY_EDITOR
             throw new PlatformNotSupportedException(
-                "WebGL has no threads or sockets. Set ClientOptions.OpenSocket to an ISocket on the browser's WebSocket");
+                "WebGL has no sockets. Set ClientOptions.OpenSocket to an ISocket over the browser's WebSocket");
 #else
             return new ThreadedSocket(new Destination(url, tls), TimeSpan.FromSeconds(60));
 #endif
