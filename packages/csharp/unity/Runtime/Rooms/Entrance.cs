@@ -1,7 +1,7 @@
 using System;
 using System.Collections.Generic;
 
-namespace Fiberwire
+namespace Fiberwire.Internal
 {
     /// <summary>
     /// One attempt to get a seat and its first state. A join that fails leaves no seat. A rejoin never gives one up,

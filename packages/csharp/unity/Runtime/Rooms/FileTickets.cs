@@ -5,7 +5,7 @@ using System.Text;
 
 namespace Fiberwire
 {
-    /// <summary>Keeps each ticket in a file. Give each player and server a folder that only the user can read.</summary>
+    /// <summary>Keeps each ticket in a file. Give each player and server a private folder.</summary>
     public sealed class FileTickets : ITicketStore
     {
         const int MaxFileSize = 4096;

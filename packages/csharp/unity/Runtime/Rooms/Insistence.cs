@@ -1,6 +1,6 @@
 using System;
 
-namespace Fiberwire
+namespace Fiberwire.Internal
 {
     /// <summary>A request that a seat makes by itself, and makes again while the trouble may pass.</summary>
     internal sealed class Insistence<TResult> : IDisposable
@@ -15,7 +15,7 @@ namespace Fiberwire
         int failures;
         bool isDisposed;
 
-        /// <summary>`pauseAfter` gets a failure and how many came before it. `concluded` gets null for a success.</summary>
+        /// <summary>`pauseAfter` gets a failure and how many came before. `concluded` gets null on success.</summary>
         public Insistence(
             Client client, Route<object, TResult> route, object payload, CallOptions options,
             Func<Exception, int, long?> pauseAfter, Action<Exception> concluded)

@@ -1,6 +1,7 @@
 using System;
 using System.Collections.Generic;
 using System.Threading.Tasks;
+using Fiberwire.Internal;
 
 namespace Fiberwire
 {
@@ -44,7 +45,7 @@ namespace Fiberwire
         /// <summary>False while the connection is cut or the room asks for its seat back, and after the end.</summary>
         public bool IsConnected => Seat != null && Seat.IsConnected;
 
-        /// <summary>Why the client is no longer in the room, or null while it is. The last state stays readable.</summary>
+        /// <summary>Why the stay has ended, or null while it lasts. The last state stays readable.</summary>
         public RoomEnd End => Seat?.End;
 
         /// <summary>The room's settings, as a tree.</summary>
@@ -75,21 +76,5 @@ namespace Fiberwire
         internal void RaiseEnded() => Ended?.Invoke(End);
 
         Seat Joined => Seat ?? throw new InvalidOperationException("A room comes from a join");
-    }
-
-    /// <summary>The Task of a call. Its continuations run at once, so inside Poll.</summary>
-    internal sealed class Outcome<T>
-    {
-        readonly TaskCompletionSource<T> source = new TaskCompletionSource<T>();
-
-        public Task<T> Task => source.Task;
-
-        public void Succeed(T result) => source.TrySetResult(result);
-
-        public void Fail(Exception failure)
-        {
-            if (failure is OperationCanceledException) source.TrySetCanceled();
-            else source.TrySetException(failure);
-        }
     }
 }

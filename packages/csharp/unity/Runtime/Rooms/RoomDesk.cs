@@ -1,7 +1,7 @@
 using System;
 using System.Collections.Generic;
 
-namespace Fiberwire
+namespace Fiberwire.Internal
 {
     /// <summary>A client's dealings with one type of room: it has the one seat, and passes the pushes to it.</summary>
     internal sealed class RoomDesk

@@ -1,4 +1,4 @@
-using System.Collections.Generic;
+using System;
 
 namespace Fiberwire
 {
@@ -34,8 +34,7 @@ namespace Fiberwire
     {
         internal const string Tag = "RoomError";
 
-        /// <summary>A refusal for this reason.</summary>
-        public RoomException(RoomRefusal reason, string message = null) : base(Tag, message ?? reason.ToString())
+        internal RoomException(RoomRefusal reason, string message = null) : base(Tag, message ?? reason.ToString())
         {
             Reason = reason;
         }
@@ -50,12 +49,8 @@ namespace Fiberwire
             return new RoomException(RefusalNamed(reason), Values.At(fields, "message") as string);
         }
 
-        internal static bool Is(System.Exception failure, RoomRefusal reason) =>
+        internal static bool Is(Exception failure, RoomRefusal reason) =>
             failure is RoomException refusal && refusal.Reason == reason;
-
-        /// <inheritdoc/>
-        protected internal override object Encode() =>
-            new Dictionary<string, object> { ["reason"] = Reason.ToString(), ["message"] = Message };
 
         static RoomRefusal RefusalNamed(string name)
         {

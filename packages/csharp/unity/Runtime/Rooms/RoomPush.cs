@@ -1,7 +1,7 @@
 using System;
 using System.Collections.Generic;
 
-namespace Fiberwire
+namespace Fiberwire.Internal
 {
     /// <summary>One route that a room pushes to, and a room object's listener for it.</summary>
     internal abstract class RoomPush

@@ -1,7 +1,7 @@
 using System;
 using System.Collections.Generic;
 
-namespace Fiberwire
+namespace Fiberwire.Internal
 {
     /// <summary>The answer to a join.</summary>
     internal sealed class SeatAnswer

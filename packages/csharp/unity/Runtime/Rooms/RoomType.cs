@@ -1,6 +1,7 @@
 using System;
 using System.Collections.Generic;
 using System.Threading.Tasks;
+using Fiberwire.Internal;
 
 namespace Fiberwire
 {
@@ -35,7 +36,7 @@ namespace Fiberwire
         /// <summary>The client whose rooms these are.</summary>
         protected Client Client { get; }
 
-        /// <summary>The open room, or else the session's seat, the ticket's or the user's. Null if there is none.</summary>
+        /// <summary>The open room, or else the session's seat, the ticket's or the user's, or else null.</summary>
         public Task<TRoom> RejoinAsync(CallOptions options = default(CallOptions))
         {
             var outcome = new Outcome<TRoom>();
@@ -43,7 +44,7 @@ namespace Fiberwire
             return outcome.Task;
         }
 
-        /// <summary>Joins by a route such as "joinOrCreate". A join that fails or is cancelled leaves no seat.</summary>
+        /// <summary>Joins by a route such as "joinOrCreate". A failed or cancelled join leaves no seat.</summary>
         protected Task<TRoom> EnterAsync(string way, Dictionary<string, object> payload, CallOptions options)
         {
             var outcome = new Outcome<TRoom>();

@@ -1,6 +1,6 @@
 using System;
 
-namespace Fiberwire
+namespace Fiberwire.Internal
 {
     // What the room sends: its state, and its pushes.
     internal sealed partial class Seat
@@ -14,6 +14,7 @@ namespace Fiberwire
         readonly Action<Exception> report;
         long? resyncAsked;
         bool isHolding = true;
+        bool isHandedOver;
 
         public bool HasState { get; private set; }
 
@@ -26,6 +27,7 @@ namespace Fiberwire
 
         public void Sync(byte[] bytes, int offset, int count)
         {
+            CatchUp();
             if (End != null) return;
             try
             {
@@ -57,14 +59,24 @@ namespace Fiberwire
         public void Hear(string route, object payload)
         {
             // Once the game has the room, a burst is delivered early rather than cut short.
-            if (Held.IsFull) DeliverHeld();
+            if (isHandedOver || Held.IsFull) DeliverHeld();
             if (End != null) return;
             if (isHolding) Held.Add(route, payload);
             else Deliver(route, payload);
         }
 
-        // The code after an await runs within this Poll, and a coroutine before the next.
-        void HandOver() => client.After(0, DeliverHeld);
+        // The code after an await runs within this Poll, and a coroutine before the next. Timers end a Poll.
+        void HandOver() => client.After(0, () =>
+        {
+            isHandedOver = true;
+            client.After(0, DeliverHeld);
+        });
+
+        // What is held came before whatever the next Poll reads.
+        void CatchUp()
+        {
+            if (isHandedOver) DeliverHeld();
+        }
 
         void DeliverHeld()
         {

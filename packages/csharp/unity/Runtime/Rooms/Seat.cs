@@ -1,8 +1,8 @@
 using System;
 
-namespace Fiberwire
+namespace Fiberwire.Internal
 {
-    /// <summary>The client's end of one stay in a room, from before the join is sent until the server has let go.</summary>
+    /// <summary>One stay in a room, from before the join is sent until the server has let go.</summary>
     internal sealed partial class Seat
     {
         public readonly Room Room;
@@ -64,10 +64,20 @@ namespace Fiberwire
         public void Request<TPayload, TResult>(
             Route<TPayload, TResult> route, TPayload payload, CallOptions options, Outcome<TResult> outcome)
         {
+            // The game has the room by now, so what is held comes before the answer, even within this Poll.
+            isHandedOver = true;
             // After the end, the call would go to whichever room came next.
             if (End != null) outcome.Fail(new CallException("unavailable", "No longer in the room: " + End.Message));
-            else if (MustWait) line.Add(options, rest => Request(route, payload, rest, outcome), outcome.Fail);
-            else client.Call(route, payload, options, outcome.Succeed, outcome.Fail);
+            else if (MustWait) RequestLater(route, payload, options, outcome);
+            else
+            {
+                Action<TResult> answered = result =>
+                {
+                    CatchUp();
+                    outcome.Succeed(result);
+                };
+                client.Call(route, payload, options, answered, outcome.Fail);
+            }
         }
 
         public bool Send<TPayload, TResult>(Route<TPayload, TResult> route, TPayload payload) =>
@@ -76,7 +86,7 @@ namespace Fiberwire
         /// <summary>Ends at once, and tells the server in the background.</summary>
         public void Leave() => GiveUp(new RoomEnd(RoomEndReason.Left, "The client left the room"));
 
-        /// <summary>The join failed, and the server is not told. What was pushed may be for a seat that it gave.</summary>
+        /// <summary>The join failed, and the server is not told. Its pushes may be for a seat that it gave.</summary>
         public void Abandon()
         {
             if (End != null) return;
@@ -114,9 +124,29 @@ namespace Fiberwire
             else Insist(desk.Routes.Rejoin, claim, null, Retries.OfRejoin, Returned);
         }
 
-        // Apart from Send, whose every call would otherwise allocate this closure.
-        bool SendLater<TPayload, TResult>(Route<TPayload, TResult> route, TPayload payload) =>
-            line.Add(default(CallOptions), _ => Send(route, payload), _ => { });
+        // A call that waits is written now, as the game may change its payload and use it again.
+        static Route<byte[], TResult> Written<TPayload, TResult>(Route<TPayload, TResult> route) =>
+            new Route<byte[], TResult>(route.Name, Codec.Bytes, route.Result, route.Errors);
+
+        bool SendLater<TPayload, TResult>(Route<TPayload, TResult> route, TPayload payload)
+        {
+            var bytes = Failures.Write(route.Payload, route.Name, payload);
+            return line.Add(default(CallOptions), _ => Send(Written(route), bytes), _ => { });
+        }
+
+        void RequestLater<TPayload, TResult>(
+            Route<TPayload, TResult> route, TPayload payload, CallOptions options, Outcome<TResult> outcome)
+        {
+            try
+            {
+                var bytes = Failures.Write(route.Payload, route.Name, payload);
+                line.Add(options, rest => Request(Written(route), bytes, rest, outcome), outcome.Fail);
+            }
+            catch (CallException failure)
+            {
+                outcome.Fail(failure);
+            }
+        }
 
         void Returned(Exception refusal)
         {

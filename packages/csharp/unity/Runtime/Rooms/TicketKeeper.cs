@@ -1,7 +1,7 @@
 using System;
 using System.IO;
 
-namespace Fiberwire
+namespace Fiberwire.Internal
 {
     /// <summary>Keeps the ticket for one type of room. Memory stands in for a store that is missing or fails.</summary>
     internal sealed class TicketKeeper

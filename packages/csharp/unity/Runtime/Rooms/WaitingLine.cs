@@ -1,7 +1,7 @@
 using System;
 using System.Collections.Generic;
 
-namespace Fiberwire
+namespace Fiberwire.Internal
 {
     /// <summary>Calls that wait for a seat to change, each until it is cancelled or its timeout is over.</summary>
     internal sealed class WaitingLine
@@ -40,7 +40,7 @@ namespace Fiberwire
                 return false;
             }
             var timeout = options.Timeout ?? client.Options.Timeout;
-            var deadline = client.Now + (long)timeout.TotalMilliseconds;
+            var deadline = client.Now + Math.Min(Timers.Millis(timeout), int.MaxValue);
             waiters.Add(new Waiter { Options = options, Deadline = deadline, Proceed = proceed, Fail = fail });
             if (timer == null) timer = client.After(CheckInterval, Check);
             return true;
