@@ -24,7 +24,10 @@ namespace Fiberwire
         internal bool IsFromCall;
 
         /// <summary>The fields of a declared error as a tree, or null.</summary>
-        protected internal virtual object Encode() => null;
+        protected virtual object Encode() => null;
+
+        // Not protected internal, which an override must spell differently inside and outside this assembly.
+        internal object EncodeFields() => Encode();
     }
 
     /// <summary>Why a connection or a session ended.</summary>

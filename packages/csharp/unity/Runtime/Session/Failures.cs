@@ -73,7 +73,7 @@ namespace Fiberwire.Internal
             else
             {
                 var isRefusal = Array.IndexOf(refusals, code) >= 0;
-                var fields = isRefusal ? new Fields { ["message"] = error.Message } : error.Encode();
+                var fields = isRefusal ? new Fields { ["message"] = error.Message } : error.EncodeFields();
                 var data = fields == null ? Codec.Empty : MessagePack.Encode(fields);
                 response = new Payload(PayloadType.Response, id, data, error: code);
             }
