@@ -96,7 +96,7 @@ describe.skipIf(lacksMono)("rooms in C#", () => {
     "True 2"
   ])
 
-  scene("a gap brings a snapshot, and bad state ends the stay", "GapAndBadState", ["2 3 3", "BadState null"])
+  scene("a gap brings a snapshot, and bad state keeps a held seat", "GapAndBadState", ["2 3 3", "BadState True"])
 
   it.live("a relaunch finds the seat by its ticket's file, until the player leaves", () =>
     Effect.gen(function* () {

@@ -82,7 +82,7 @@ describe.skipIf(lacksMono)("the C# mirror", () => {
     expect(reports.map(({ bad }) => bad)).toEqual([
       "The server's state does not fit this client at state.rows.*",
       "The server's state has no state.pile.*.rank",
-      "Expected an integer"
+      "codes: Expected an integer"
     ])
   })
 

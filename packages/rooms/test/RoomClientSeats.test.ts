@@ -1,5 +1,5 @@
 import { describe, expect, it, onTestFinished } from "@effect/vitest"
-import { Deferred, Effect, Exit, Fiber, Layer, Scope } from "effect"
+import { Deferred, Effect, Exit, Fiber, Layer, Schema, Scope } from "effect"
 import { Contract, Route, Server, Sessions } from "fiberwire"
 import { PromiseClient } from "fiberwire/client"
 import { NodeTransport } from "fiberwire/node"
@@ -339,4 +339,17 @@ test("a client with no ticket can start while the server cannot look for its sea
   const tries = failRejoins(client, 1, "unavailable")
   yield* Effect.andThen(offline, online)
   expect([yield* matches.rejoin(), tries.length]).toEqual([undefined, 1])
+})
+
+test("a state that an old client cannot read leaves its seat held for a new one", function* ({ rooms, events }) {
+  const units = Schema.Record(Schema.String, Schema.Struct({ x: Schema.Literal(0) }))
+  const Old = Room.make("match", { state: Schema.Struct({ units }) })
+  const tickets = makeStore()
+  const { client } = yield* TestNetwork.connect(Old.contract)
+  const old = yield* RoomClient.make(client, Old, { tickets }).create()
+  yield* change(rooms[0], (state) => (state.units.tank = { x: 1 }))
+  yield* pass()
+  expect((yield* old.closed).reason).toBe("BadState")
+  const room = yield* (yield* connect({ tickets })).matches.rejoin()
+  expect([room.memberId, events]).toEqual([old.memberId, ["join"]])
 })

@@ -249,7 +249,7 @@ static partial class Den
         await Until(() => messages.Count == 4);
         Say(room.State.Total, await room.AddAsync(1), room.State.Total);
         await client.ForgeAsync(new byte[] { 255, 255, 255 });
-        Say(room.End.Reason, await client.Den.RejoinAsync());
+        Say(room.End.Reason, (await client.Den.RejoinAsync()).MemberId == room.MemberId);
     }
 
     static async Task Restarts()

@@ -141,9 +141,10 @@ export class Declarations {
     const body = members.map(({ member }) => `${member},`)
     this.types.push([...summary(this.table[owner]!.description), ...block(`public enum ${name}`, body)])
     const fail = `throw Values.Expected(${quote(name)});`
+    const unknown = `throw Values.Expected(${quote(`${name}, got `)} + json);`
     this.addCodec(
       name,
-      [...members.map(({ json, member }) => `if (Equals(json, ${json})) return ${name}.${member};`), fail],
+      [...members.map(({ json, member }) => `if (Equals(json, ${json})) return ${name}.${member};`), unknown],
       [...members.map(({ json, member }) => `if (value == ${name}.${member}) return ${json};`), fail]
     )
   }
@@ -168,7 +169,8 @@ export class Declarations {
       const { initial, read, type: memberType, write } = field.required ? held : nullable(held)
       members.push(...summary(field.description ?? this.table[field.type]!.description))
       members.push(`public ${memberType} ${member}${initial === undefined ? "" : ` = ${initial}`};`)
-      reads.push(`value.${member} = ${read(isTuple ? `fields[${position}]` : `Values.At(fields, ${key})`)};`)
+      const lookUp = field.required && !held.isNullable ? "Required" : "At"
+      reads.push(`value.${member} = ${read(isTuple ? `fields[${position}]` : `Values.${lookUp}(fields, ${key})`)};`)
       writes.push(`${field.required ? "" : `if (value.${member} != null) `}${put(write(`value.${member}`))}`)
     }
     const head = `public sealed class ${name}${base === undefined ? "" : ` : ${base}`}`

@@ -57,6 +57,14 @@ namespace Fiberwire
             return fields.TryGetValue(key, out value) ? value : null;
         }
 
+        /// <summary>A field that must be there.</summary>
+        public static object Required(Dictionary<string, object> fields, string key)
+        {
+            object value;
+            if (!fields.TryGetValue(key, out value)) throw Expected("the field " + key);
+            return value;
+        }
+
         /// <summary>Reads each item of an array.</summary>
         public static List<T> ReadList<T>(object json, Func<object, T> read)
         {

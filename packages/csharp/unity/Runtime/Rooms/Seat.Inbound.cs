@@ -127,8 +127,8 @@ namespace Fiberwire.Internal
         void RefuseState(FormatException problem)
         {
             var why = new RoomEnd(RoomEndReason.BadState, "The room's state does not fit: " + problem.Message);
-            // A rejoin gives up no seat, so that a newer build of the game can still have it.
-            if (IsAway || (Answer == null && IsRejoin)) Finish(why);
+            // A seat that can be held is not given up, so that a newer build of the game can still have it.
+            if (ticket != null || (Answer == null && IsRejoin)) Finish(why);
             else GiveUp(why);
         }
     }

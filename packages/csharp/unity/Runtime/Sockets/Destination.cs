@@ -53,7 +53,7 @@ namespace Fiberwire
                 {
                     var secure = new SslStream(stream, false, tls.Validate);
                     stream = secure;
-                    secure.AuthenticateAsClient(tls.ServerName ?? host, tls.ClientCertificates, Protocols, false);
+                    Secure(secure);
                 }
                 if (!isWebSocket) return new Link(stream);
                 string name = url.HostNameType == UriHostNameType.IPv6 ? url.Host : host;
@@ -66,6 +66,19 @@ namespace Fiberwire
             {
                 stream.Dispose();
                 throw;
+            }
+        }
+
+        private void Secure(SslStream stream)
+        {
+            try
+            {
+                stream.AuthenticateAsClient(tls.ServerName ?? host, tls.ClientCertificates, Protocols, false);
+            }
+            catch (AuthenticationException fault)
+            {
+                var message = "The TLS handshake failed: the port has no TLS, or its certificate is not trusted";
+                throw new AuthenticationException(message, fault);
             }
         }
     }

@@ -21,6 +21,7 @@ namespace Fiberwire
         readonly Dictionary<int, Part> parts = new Dictionary<int, Part>();
         readonly List<Action> comings = new List<Action>();
         readonly List<IChange> changes = new List<IChange>();
+        readonly List<IChange> updates = new List<IChange>();
         int expected = -1;
 
         /// <summary>What an id stands for. There is no node for a container that the client does not know.</summary>
@@ -53,7 +54,7 @@ namespace Fiberwire
             return true;
         }
 
-        /// <summary>Raises what came and went, and then what changed.</summary>
+        /// <summary>Raises what came and went, then what changed, and then each Updated.</summary>
         public void RaiseEvents(Action<Exception> report)
         {
             for (var i = 0; i < comings.Count; i++)
@@ -62,15 +63,11 @@ namespace Fiberwire
                 catch (Exception fault) { report(fault); }
             }
             comings.Clear();
-            for (var i = 0; i < changes.Count; i++)
-            {
-                try { changes[i].Raise(); }
-                catch (Exception fault) { report(fault); }
-            }
-            changes.Clear();
+            Raise(changes, report);
+            Raise(updates, report);
         }
 
-        public void Queue(IChange change) => changes.Add(change);
+        public void Queue(IChange change) => (change is StateNode ? updates : changes).Add(change);
 
         public void Queue(Action going) => comings.Add(going);
 
@@ -120,6 +117,16 @@ namespace Fiberwire
         public void SkipField(FieldPlan field)
         {
             if (!field.MayBeAbsent || Reader.Byte() != 0) Skip(field.Plan);
+        }
+
+        static void Raise(List<IChange> queued, Action<Exception> report)
+        {
+            for (var i = 0; i < queued.Count; i++)
+            {
+                try { queued[i].Raise(); }
+                catch (Exception fault) { report(fault); }
+            }
+            queued.Clear();
         }
 
         // Apart from Queue, since a method makes its closure even where it does not use it.

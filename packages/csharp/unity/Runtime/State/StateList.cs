@@ -19,9 +19,9 @@ namespace Fiberwire
         {
             add
             {
-                added += value;
                 if (IsGone) return;
                 foreach (var place in places) value?.Invoke(place.Index, place.Value);
+                added += value;
             }
             remove { added -= value; }
         }

@@ -19,9 +19,9 @@ namespace Fiberwire
         {
             add
             {
-                added += value;
                 if (IsGone) return;
                 foreach (var entry in entries.Values) value?.Invoke(entry.Key, entry.Value);
+                added += value;
             }
             remove { added -= value; }
         }

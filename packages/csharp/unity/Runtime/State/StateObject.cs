@@ -41,7 +41,7 @@ namespace Fiberwire
                     own.Slot.Fit(theirs.Plan, path + "." + own.Name);
                 }
                 else if (own.IsOptional) lacking.Add(slot);
-                else throw Missing(path + "." + own.Name);
+                else throw new FormatException("The server's state has no " + path + "." + own.Name);
             }
             plan.Lacking = lacking.ToArray();
         }
@@ -68,8 +68,6 @@ namespace Fiberwire
             mirror.Queue(() => Removed?.Invoke());
         }
 
-        static FormatException Missing(string field) => new FormatException("The server's state has no " + field);
-
         StateField<T> Declare<T>(string name, StateType<T> type, bool isOptional)
         {
             var field = new StateField<T>(this, type);
@@ -85,9 +83,16 @@ namespace Fiberwire
                 return;
             }
             var own = fields[field.Slot];
-            if (!field.MayBeAbsent || mirror.Reader.Byte() != 0) own.Slot.Read(mirror, field.Plan);
-            else if (own.IsOptional) own.Slot.Clear(mirror);
-            else throw Missing(field.Name);
+            try
+            {
+                if (!field.MayBeAbsent || mirror.Reader.Byte() != 0) own.Slot.Read(mirror, field.Plan);
+                else if (own.IsOptional) own.Slot.Clear(mirror);
+                else throw Values.Expected("a value");
+            }
+            catch (FormatException fault)
+            {
+                throw new FormatException(field.Name + ": " + fault.Message);
+            }
         }
     }
 }

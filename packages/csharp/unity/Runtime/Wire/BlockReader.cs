@@ -34,6 +34,8 @@ namespace Fiberwire.Internal
             body = default(ArraySegment<byte>);
             if (end - start < Block.HeaderSize) return false;
             type = (BlockType)buffer[start];
+            // An HTTP answer starts with this letter.
+            if ((char)type == 'H') throw Block.Malformed("The server speaks HTTP, so its URL is ws:// or wss://");
             if (type > BlockType.Kick) throw Block.Malformed("A block has an unknown type");
             var size = Block.BodySize(buffer, start);
             if (size > maxBodySize && type == BlockType.Data)

@@ -267,7 +267,8 @@ export class ClientSeat {
     if (problem !== undefined) {
       const message = `The room's state does not fit its Schema: ${problem.message}`
       const why: Closed = { reason: "BadState", message }
-      return this.isTakingUp || this.returning !== undefined ? this.end(why) : this.leave(why)
+      // A seat that can be held is not given up, so that a newer build of the game can still have it.
+      return this.isTakingUp || this.#ticket !== undefined ? this.end(why) : this.leave(why)
     }
     this.resyncAsked = -Infinity
     const { root } = this.mirror

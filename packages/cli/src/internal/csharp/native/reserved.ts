@@ -7,7 +7,7 @@ export const packageTypes =
   names(`CallException CallOptions Client ClientOptions ClientState Codec DisconnectedException
   DisconnectReason FileTickets ISocket ITicketStore Json Room RoomEnd RoomEndCause RoomEndReason RoomException RoomRefusal RoomType
   Route Sockets SocketState StateField StateList StateMap StateNode StateObject StateType StateTypes Subscription
-  TlsOptions Values
+  PlayerPrefsTickets TlsOptions Values
   Action CancellationToken Codecs Convert Dictionary Exception Func IDisposable List System Task`)
 
 /** What a generated class inherits. Each also reaches `Codecs`, which a member of that name would hide. */
