@@ -132,7 +132,7 @@ it.effect.each([
 )
 
 it("the manual names every setting", () => {
-  const manual = readFileSync(new URL("../../../docs/settings.md", import.meta.url), "utf8")
+  const manual = readFileSync(new URL("../../../docs/reference/settings.md", import.meta.url), "utf8")
   expect(
     Object.keys(table)
       .map(settingName)

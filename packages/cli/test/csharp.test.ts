@@ -61,7 +61,7 @@ describe.skipIf(!mcs || !mono)("under Mono", () => {
       .split("\n")
       .map((line) => JSON.parse(line))
   const [adapter, link, usage] = Array.from(
-    readFileSync(join(root, "docs/unity-shardy.md"), "utf8").matchAll(/```csharp\n([^]*?)```/g),
+    readFileSync(join(root, "docs/reference/unity-shardy.md"), "utf8").matchAll(/```csharp\n([^]*?)```/g),
     (match) => match[1]!
   )
   const support = (name: string) => join(import.meta.dirname, "support", name)
@@ -94,7 +94,7 @@ describe.skipIf(!mcs || !mono)("under Mono", () => {
   })
 
   it("runs the manual's code, which comes back after a kick", async () => {
-    const page = readFileSync(join(root, "docs/unity-shardy.md"), "utf8")
+    const page = readFileSync(join(root, "docs/reference/unity-shardy.md"), "utf8")
     // Inside the package, where `fiberwire` resolves to its own sources.
     const inside = mkdtempSync(join(root, ".docs-"))
     onTestFinished(() => rmSync(inside, { recursive: true }))

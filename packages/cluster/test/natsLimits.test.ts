@@ -50,7 +50,7 @@ const sendTo = (backplane, count: number) => {
 describe.skipIf(natsServer === undefined)("limits and permissions on NATS", () => {
   it.live("needs only the account that the docs give", () =>
     Effect.gen(function* () {
-      const page = readFileSync(new URL("../../../docs/cluster-broker.md", import.meta.url), "utf8")
+      const page = readFileSync(new URL("../../../docs/reference/cluster-broker.md", import.meta.url), "utf8")
       const nats = yield* server(/```text\n(accounts.*?)```/s.exec(page)![1])
       const backplane = yield* connect(nats)
       backplane.subscribe(["echo"], ({ data, reply }) => reply(data), "queue")

@@ -1,4 +1,4 @@
-/** The bounds that keep one peer from harming a server. `docs/settings.md` says what happens at each. */
+/** The bounds that keep one peer from harming a server. `docs/reference/settings.md` says what happens at each. */
 import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Layer from "effect/Layer"

@@ -11,7 +11,7 @@ import { extract, readPage } from "../../project/support/docs.ts"
 import { root } from "../../project/support/programs.ts"
 import { lacksMono, program } from "./support/mono.ts"
 
-const guide = "docs/unity.md"
+const guide = "docs/guides/unity-game.md"
 const blocksOf = (page) => Array.from(readPage(page).matchAll(/^```csharp\n([^]*?)^```$/gm), ([, code]) => code)
 
 describe.skipIf(lacksMono)("the manual's C#", async () => {

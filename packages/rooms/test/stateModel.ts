@@ -1,4 +1,4 @@
-// The rules of docs/state.md on plain objects, which really move. A type is `{ fields, hidden }` for a Struct,
+// The rules of docs/concepts/state.md on plain objects, which really move. A type is `{ fields, hidden }` for a Struct,
 // `{ entry, hidesEntries }` for a Record, `{ item }` for an Array, and has none of these for a leaf.
 export const isContainer = (type) => Boolean(type.fields ?? type.entry ?? type.item)
 export const typeAt = (type, key) => type.entry ?? type.item ?? type.fields[key]

@@ -1,4 +1,4 @@
-// Shardy's wire, plain and native, as `docs/wire.md` has it, and the floor's, which is its blocks alone.
+// Shardy's wire, plain and native, as `docs/reference/wire.md` has it, and the floor's, which is its blocks alone.
 import { MessagePack } from "../../../wire/src/seams.ts"
 import { unexpected, type Wire } from "../client/wire.ts"
 

@@ -1,6 +1,6 @@
 // The envelope between native ends:
 //   flags u8 | id varint? | route varint, and its name if that is 0? | error text? | trace text? | data
-// `docs/wire.md` says which kinds of payload carry which fields. This is the inner loop behind `binaryEnvelopeSchema`.
+// `docs/reference/wire.md` says which kinds of payload carry which fields. This is the inner loop behind `binaryEnvelopeSchema`.
 import { type Payload, Type } from "../Payload.ts"
 import * as block from "./block.ts"
 import { decodeText, encodeText, view } from "../../../base/src/bytes.ts"

@@ -1,4 +1,4 @@
-// The binary envelope as `docs/wire.md` describes it, written for reading. `BinaryEnvelope` stands in for it, and
+// The binary envelope as `docs/reference/wire.md` describes it, written for reading. `BinaryEnvelope` stands in for it, and
 // shares no code with it, so that a property test can hold the two together.
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"

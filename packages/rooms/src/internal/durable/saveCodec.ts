@@ -1,4 +1,4 @@
-// A room as stored text: a whole save, and changes to it. docs/room-store.md describes the format.
+// A room as stored text: a whole save, and changes to it. docs/reference/room-store.md describes the format.
 import * as Schema from "effect/Schema"
 import { BadData, DataCodec } from "../../../../wire/src/seams.ts"
 import type { SavedAlarm, SavedRoom, SavedSeat } from "../room/keeping.ts"
