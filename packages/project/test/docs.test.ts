@@ -1,7 +1,7 @@
-import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
-import { dirname, join } from "node:path"
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs"
+import { join } from "node:path"
 import { afterAll, beforeAll, expect, it } from "vitest"
-import { extract, pages, readPage } from "../support/docs.ts"
+import { anchorsOf, brokenLinks, extract, modules, pages, readPage } from "../support/docs.ts"
 import { root, run } from "../support/programs.ts"
 
 let folder: string
@@ -13,14 +13,14 @@ const bin = (name: string) => join(root, "node_modules/.bin", name)
 beforeAll(() => {
   folder = mkdtempSync(join(root, ".docs-"))
   writeFileSync(join(folder, ".gitignore"), "*")
-  files = pages.flatMap((page) => extract(page, join(folder, page)))
+  files = [...pages, ...modules].flatMap((page) => extract(page, join(folder, page)))
 })
 afterAll(() => rmSync(folder, { recursive: true }))
 
-it("type-checks every block", { timeout: 120_000 }, async () => {
+it("type-checks every block, of the manual and of the doc comments", { timeout: 120_000 }, async () => {
   const config = {
     extends: join(root, "tsconfig.json"),
-    compilerOptions: { noUnusedLocals: false },
+    compilerOptions: { noUnusedLocals: false, jsx: "react-jsx" },
     include: [],
     files
   }
@@ -37,10 +37,20 @@ it("passes the tests that the pages show", { timeout: 120_000 }, async () => {
   expect(await run(folder, bin("vitest"), "run", "--no-color")).toContain(`Test Files  ${count} passed (${count})`)
 })
 
-it.each(pages)("%s links only to files that exist", (page) => {
-  const prose = readPage(page).replace(/```[^]*?```|`[^`\n]*`/g, "")
-  const targets = Array.from(prose.matchAll(/\]\((?!\w+:|#)([^)#]+)/g), (match) => match[1]!)
-  expect(targets.filter((target) => !existsSync(join(root, dirname(page), target)))).toEqual([])
+it("finds a block under each @example", () => {
+  const unfenced = modules.filter((module) => /@example(?!.*\n *\* ```tsx?\n)/.test(readPage(module)))
+  expect(unfenced).toEqual([])
+})
+
+it.each(pages)("%s links only to files and headings that exist", (page) => expect(brokenLinks(page)).toEqual([]))
+
+it("tells a broken link from a sound one", () => {
+  const headings = "# `Room.make`, again\n## Twice\n## Twice\n```sh\n# comment\n```\n"
+  expect(anchorsOf(headings)).toEqual(["roommake-again", "twice", "twice-1"])
+  const sound = ["#twice-1", "LICENSE", "CONTRIBUTING.md#commands", "https://example.com/#any"]
+  const broken = ["#comment", "missing.md", "CONTRIBUTING.md#missing"]
+  const links = [...sound, ...broken].map((link) => `[text](${link})`).join(" ")
+  expect(brokenLinks("README.md", headings + links)).toEqual(broken)
 })
 
 it.each(pages)("%s has a table between each pair of figure markers", (page) => {
