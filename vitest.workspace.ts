@@ -19,7 +19,7 @@ const isolated = named(
   "examples/test/{*Page,mmo,reference*,survival}",
   "node/test/{limits,listeners,noCodeGeneration,proxies}",
   "operations/test/storePage",
-  "project/test/docs",
+  "project/test/{docs,nginx}",
   "rooms/test/{scale,stateTypes}",
   "store/test/*",
   "wire/test/{protobufBundle,weight}"

@@ -7,7 +7,8 @@ import { captureLogs } from "../../project/support/harness.ts"
 import { natsSettings } from "../src/internal/nats/settings.ts"
 import { clusterNode } from "../src/internal/tag.ts"
 import { fileWith, makeCertificate, makeOperator, openssl } from "./support/natsSecurity.ts"
-import { freePort, natsIsAtLeast, natsServer, startNats, startNatsCluster } from "../../project/support/natsServer.ts"
+import { natsIsAtLeast, natsServer, startNats, startNatsCluster } from "../../project/support/natsServer.ts"
+import { freePort } from "../../project/support/ports.ts"
 
 const join = Effect.fnUntraced(function* (options: Cluster.NatsOptions) {
   const context = yield* Layer.buildWithMemoMap(

@@ -2,10 +2,10 @@
 import { type ChildProcess, execFileSync, spawn } from "node:child_process"
 import { once } from "node:events"
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs"
-import { type AddressInfo, createServer } from "node:net"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { expect, onTestFinished } from "vitest"
+import { freePort } from "./ports.ts"
 import { findProgram } from "./programs.ts"
 
 // Debian puts it in /usr/sbin, which is not on every user's PATH.
@@ -16,14 +16,6 @@ export const natsIsAtLeast = (minor: number) => {
   if (natsServer === undefined) return false
   const [, major, own] = /(\d+)\.(\d+)/.exec(execFileSync(natsServer, ["-v"], { encoding: "utf8" }))!
   return Number(major) > 2 || Number(own) >= minor
-}
-
-export const freePort = async () => {
-  const server = createServer().listen(0, "127.0.0.1")
-  await once(server, "listening")
-  const { port } = server.address() as AddressInfo
-  await once(server.close(), "close")
-  return port
 }
 
 /** Starts a server. `config` is added to its configuration file. It keeps its port and its store across restarts. */

@@ -2,13 +2,13 @@
 import { type ChildProcess, execFile, execFileSync, spawn } from "node:child_process"
 import { once } from "node:events"
 import { chownSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs"
-import { type AddressInfo, createServer } from "node:net"
 import { tmpdir } from "node:os"
 import { dirname, join } from "node:path"
 import { promisify } from "node:util"
 import { PgClient } from "@effect/sql-pg"
 import { Effect, Redacted } from "effect"
 import { afterAll, beforeAll } from "vitest"
+import { freePort } from "./ports.ts"
 import { findProgram } from "./programs.ts"
 
 // Debian keeps the server off PATH.
@@ -24,14 +24,6 @@ export const postgresProgram = findProgram("POSTGRES", "postgres", ...installed)
 const account = () => {
   const id = (flag: string) => Number(execFileSync("id", [flag, "nobody"], { encoding: "utf8" }))
   return process.getuid?.() === 0 ? { uid: id("-u"), gid: id("-g") } : undefined
-}
-
-const freePort = async () => {
-  const server = createServer().listen(0, "127.0.0.1")
-  await once(server, "listening")
-  const { port } = server.address() as AddressInfo
-  await once(server.close(), "close")
-  return port
 }
 
 export class Postgres {
