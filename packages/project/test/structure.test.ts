@@ -12,6 +12,7 @@ const folders = {
   dialects: ["base", "wire", "core"],
   rooms: ["base", "wire", "core", "client"],
   testing: ["base", "wire", "core", "client", "rooms"],
+  react: ["wire", "core", "client", "rooms"],
   node: ["base", "wire", "core", "client"],
   bun: ["base", "wire", "core", "node"],
   proxy: ["base", "core", "node"],
@@ -25,7 +26,7 @@ const folders = {
   examples: []
 }
 const unshipped = ["bench", "examples"]
-const portable = ["base", "wire", "core", "client", "dialects", "rooms", "testing"]
+const portable = ["base", "wire", "core", "client", "dialects", "rooms", "testing", "react"]
 
 const stages = {
   transport: [],

@@ -35,7 +35,7 @@ export type Extension = (supervisor: Supervisor) => void
 const clientLimits = { maxMessageSize: Infinity, maxMessageRate: Infinity, maxMemory: Infinity }
 
 // `Schedule.min` would say it in fewer words, and cost a page more.
-const defaultReconnect = /* @__PURE__ */ (() =>
+export const defaultReconnect = /* @__PURE__ */ (() =>
   Schedule.jittered(
     Schedule.modifyDelay(Schedule.exponential("100 millis"), ({ duration }) =>
       Effect.succeed(Duration.min(duration, Duration.millis(10_000)))

@@ -11,7 +11,7 @@ import { changes } from "../state/watch.ts"
 import type { Desk } from "./desk.ts"
 import { ClientSeat, entryOf } from "./seat.ts"
 
-const ways = ["create", "joinById", "joinByKey", "joinByCode", "joinOrCreate", "queue", "spectate"] as const
+export const ways = ["create", "joinById", "joinByKey", "joinByCode", "joinOrCreate", "queue", "spectate"] as const
 
 export type Way = (typeof ways)[number]
 
