@@ -1,4 +1,5 @@
 /** What needs Node: listeners and dialers, settings, logs, the operations port, and the main program. */
+export * as GuestLogin from "../../node/src/GuestLogin.ts"
 export * as NodeMain from "./NodeMain.ts"
 export * as NodeTransport from "../../node/src/NodeTransport.ts"
 export * as Operations from "../../operations/src/Operations.ts"

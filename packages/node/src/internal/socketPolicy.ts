@@ -53,7 +53,7 @@ export const tuner = (options: SocketOptions): SocketPolicy["tune"] => {
   }
 }
 
-const originOf = (entry: string): string => {
+export const originOf = (entry: string): string => {
   if (entry === "null") return entry
   const url = URL.canParse(entry) ? new URL(entry) : undefined
   if (url === undefined || url.host === "" || url.host.includes("*") || url.pathname.length > 1) {
