@@ -1,4 +1,4 @@
-// What both ends know of a state message. docs/concepts/state.md describes the two forms.
+// What both ends know of a state message. docs/reference/rooms.md describes the two forms.
 export type Form = "binary" | "json"
 
 export const version = 1
