@@ -31,6 +31,7 @@ const portable = ["base", "wire", "core", "client", "dialects", "rooms", "testin
 const stages = {
   transport: [],
   routes: [],
+  jwt: [],
   protocol: ["transport"],
   commander: ["routes", "protocol"],
   session: ["routes", "protocol", "commander"],
