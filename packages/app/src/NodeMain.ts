@@ -32,7 +32,21 @@ const teardown: Runtime.Teardown = (exit) =>
 const runMain = <A, E>(main: Effect.Effect<A, E>) =>
   NodeRuntime.runMain(Effect.andThen(stopOnHangUp, main), { teardown })
 
-/** Keeps the Layer running until SIGTERM or SIGINT, releases it, and exits with 0. If it fails, exits with 1. */
+/**
+ * Runs a Layer as the process's main program. On SIGTERM or SIGINT it shuts the Layer down and exits with 0. If the
+ * Layer fails, it exits with 1.
+ *
+ * @example
+ * ```ts
+ * import { Layer } from "effect"
+ * import { Contract, Server } from "fiberwire"
+ * import { NodeMain, NodeTransport } from "fiberwire/node"
+ *
+ * const Game = Contract.make("game", {})
+ *
+ * NodeMain.run(Server.layer(Game).pipe(Layer.provide(NodeTransport.layerWebSocket({ port: 4000 }))))
+ * ```
+ */
 export const run = <A, E>(layer: Layer.Layer<A, E>, { workers, sharesNothing = false }: Options = {}): void => {
   const index = ownIndex()
   if (index !== undefined) runMain(work(layer, index, sharesNothing))

@@ -63,7 +63,25 @@ const limits = (values: Values) => Limits.layer(Object.fromEntries(limitNames.ma
 
 const workers = ({ workers }: Values) => Layer.effectDiscard(HandOver.use((handOver) => handOver(workers ?? 1)))
 
-/** Checks every setting, and sets the Limits, the Pulse, the logs, the workers and the ConfigProvider. Provide it last. */
+/**
+ * Reads and checks the settings in the environment and in a file. They set the Limits, the Pulse, the logs, the workers
+ * and Effect's ConfigProvider. Provide it last, so that every other Layer sees them.
+ *
+ * @example
+ * ```ts
+ * import { Layer } from "effect"
+ * import { Contract, Server } from "fiberwire"
+ * import { NodeMain, Settings } from "fiberwire/node"
+ *
+ * const Game = Contract.make("game", {})
+ *
+ * Server.layer(Game).pipe(
+ *   Layer.provide(Settings.layerTransport),
+ *   Layer.provide(Settings.layer({ defaults: { SERVICE_TRANSPORT: "websocket", SERVICE_PORT: 4000 } })),
+ *   NodeMain.run
+ * )
+ * ```
+ */
 export const layer = (options: Options = {}): Layer.Layer<Logs.Logs, SettingsError | Logs.LogsError> =>
   readAll.pipe(
     Effect.map((values) =>
@@ -82,7 +100,7 @@ export const layerOperations: Layer.Layer<never, SettingsError | TransportError>
   })
 )
 
-/** The listener that the settings name, and `layerOperations`. */
+/** Listens where `SERVICE_TRANSPORT`, `SERVICE_HOST` and `SERVICE_PORT` say. It includes `layerOperations`. */
 export const layerTransport: Layer.Layer<Transport, SettingsError | TransportError> = Layer.unwrap(
   Effect.map(readAll, (values) => {
     const listen = values.serviceTransport === "websocket" ? NodeTransport.layerWebSocket : NodeTransport.layerTcp

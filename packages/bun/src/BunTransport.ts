@@ -10,6 +10,15 @@ export type { TcpOptions, WebSocketOptions } from "./internal/options.ts"
 /** Listens on TCP with `Bun.listen`, or on TLS if `tls` is set. */
 export const layerTcp = (options: TcpOptions): Layer.Layer<Transport.Transport> => Transport.layer(listenTcp(options))
 
-/** Listens on WebSocket with `Bun.serve`, over TLS if `tls` is set. */
+/**
+ * Lets a server on Bun accept WebSocket connections, with `Bun.serve`. It uses TLS if `tls` is set.
+ *
+ * @example
+ * ```ts
+ * import { BunTransport } from "fiberwire/bun"
+ *
+ * const Listener = BunTransport.layerWebSocket({ port: 4000 })
+ * ```
+ */
 export const layerWebSocket = (options: WebSocketOptions): Layer.Layer<Transport.Transport> =>
   Transport.layer(serveWebSocket(options))

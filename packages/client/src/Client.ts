@@ -17,7 +17,7 @@ import type * as Route from "../../wire/src/Route.ts"
 import { effectFacade, type Reserved } from "./internal/effectFacade.ts"
 import { Supervisor } from "./internal/supervisor.ts"
 
-/** Where a client stands. */
+/** Whether a client is connected, is trying to reconnect, or has closed for good. */
 export type State =
   | {
       readonly _tag: "Connected"
@@ -41,7 +41,7 @@ export interface Traffic {
   readonly received: number
 }
 
-/** The client's connection. */
+/** Tells whether the client is connected, and lets you replace its token. */
 export interface Connection {
   readonly state: Effect.Effect<State>
   /** The state now, and each change until `Closed`. A slow reader keeps the last 256. */
@@ -53,7 +53,10 @@ export interface Connection {
   readonly refresh: (token: string | Redacted.Redacted) => Effect.Effect<void, CallFailure>
 }
 
-/** A client of a contract. Server routes named `on`, `connection` or `then` get no method. */
+/**
+ * A connected client: a method for each server route, `on` for the server's pushes, and `connection`. Server routes
+ * named `on`, `connection` or `then` get no method.
+ */
 export type Client<C extends Contract.Any> = {
   readonly [Name in Exclude<keyof C["server"], Reserved>]: Caller<C["server"][Name]>
 } & {
@@ -103,14 +106,47 @@ export interface Options<C extends Contract.Any, R = never> extends ConnectOptio
   readonly handlers?: Handlers<C, R> | undefined
 }
 
-/** Connects, and stays connected until the scope closes. If the first connection fails, so does this. */
+/**
+ * Connects to a server, and gives a method for each of its routes. It reconnects by itself until the scope closes, but
+ * fails if the first connection does. For Promises in place of Effects, use `PromiseClient.connect`.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Contract, Route } from "fiberwire"
+ * import { Client } from "fiberwire/client"
+ *
+ * const Game = Contract.make("game", { server: { roll: Route.request({ success: Schema.Int }) } })
+ *
+ * const roll = Effect.gen(function* () {
+ *   const client = yield* Client.make(Game, { url: "ws://127.0.0.1:4000" })
+ *   return yield* client.roll()
+ * }).pipe(Effect.scoped)
+ * ```
+ */
 export const make = <C extends Contract.Any, R = never>(
   contract: C,
   options: Options<NoInfer<C>, R>
 ): Effect.Effect<Client<C>, Disconnected, R | Scope.Scope> =>
   Effect.map(Supervisor.start(contract, options), (supervisor) => effectFacade<C>(supervisor))
 
-/** A client as a service, for one service to call another. Unlike `make`, it comes back after a shutdown. */
+/**
+ * Provides a client as a service, for one server to call another. Unlike `make`, it reconnects after the other's
+ * shutdown.
+ *
+ * @example
+ * ```ts
+ * import { Context, Schema } from "effect"
+ * import { Contract, Route } from "fiberwire"
+ * import { Client } from "fiberwire/client"
+ *
+ * const Bank = Contract.make("bank", { server: { balance: Route.request({ success: Schema.Int }) } })
+ *
+ * class BankClient extends Context.Service<BankClient, Client.Client<typeof Bank>>()("BankClient") {}
+ *
+ * const BankClientLive = Client.layer(BankClient, Bank, { url: "ws://127.0.0.1:4001" })
+ * ```
+ */
 export const layer = <Id, C extends Contract.Any, R = never>(
   key: Context.Key<Id, NoInfer<Client<C>>>,
   contract: C,

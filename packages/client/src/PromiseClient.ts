@@ -22,7 +22,7 @@ export type Caller<R extends Route.Route> = R["kind"] extends "stream"
 /** Adds a listener, until the signal aborts or the function it returns is called. */
 export type Subscribe<A> = (listener: (value: A) => void, options?: Abortable) => () => void
 
-/** The client's connection. */
+/** Tells whether the client is connected, and lets you replace its token or close it. */
 export interface Connection {
   readonly state: Client.State
   /** Is told each change of state. */
@@ -33,7 +33,7 @@ export interface Connection {
   readonly close: () => Promise<void>
 }
 
-/** A client of a contract. */
+/** A connected client: an async method for each server route, `on` for the server's pushes, and `connection`. */
 export type PromiseClient<C extends Contract.Any> = {
   readonly [Name in Exclude<keyof C["server"], Reserved>]: Caller<C["server"][Name]>
 } & {
@@ -65,6 +65,25 @@ export interface Options<C extends Contract.Any> extends Client.ConnectOptions, 
   readonly layer?: Layer.Layer<never, unknown> | undefined
 }
 
-/** Connects, and stays connected until `connection.close()`. Rejects with a Disconnected if it cannot. */
+/**
+ * Connects to a server, and gives an async method for each of its routes. It reconnects by itself until
+ * `connection.close()`, but rejects with a Disconnected if the first connection fails.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Contract, Route } from "fiberwire"
+ * import { PromiseClient } from "fiberwire/client"
+ *
+ * const Chat = Contract.make("chat", {
+ *   server: { say: Route.request({ payload: Schema.String }) },
+ *   client: { said: Route.command({ payload: Schema.String }) }
+ * })
+ *
+ * const client = await PromiseClient.connect(Chat, { url: "ws://127.0.0.1:4000" })
+ * client.on.said((text) => console.log(text))
+ * await client.say("Hello")
+ * ```
+ */
 export const connect = <C extends Contract.Any>(contract: C, options: Options<NoInfer<C>>): Promise<PromiseClient<C>> =>
   connectPromise<C>(contract, options)

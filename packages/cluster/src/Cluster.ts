@@ -57,7 +57,18 @@ export interface NatsOptions extends Options {
   readonly subscribeEach?: boolean | undefined
 }
 
-/** A node on NATS 2.9 or later, with JetStream. It needs the packages `@nats-io/transport-node` and `@nats-io/kv`. */
+/**
+ * Joins this process to a cluster, so that groups, users and rooms span all its nodes. Provide it beneath the server
+ * and its handlers. It needs NATS 2.9 or later with JetStream, and the packages `@nats-io/transport-node` and
+ * `@nats-io/kv`.
+ *
+ * @example
+ * ```ts
+ * import { Cluster } from "fiberwire/cluster"
+ *
+ * const Node = Cluster.layerNats({ url: "nats://127.0.0.1:4222", namespace: "my-game" })
+ * ```
+ */
 export const layerNats = (options: NatsOptions): Layer.Layer<Cluster | Hub, ClusterError> =>
   Layer.unwrap(Effect.map(termsOf(options), (terms) => clusterLayer(connectNats(options, terms.leaseMillis), terms)))
 
@@ -76,7 +87,20 @@ export interface MemoryBroker {
 /** A broker for several nodes of one test to share. */
 export const makeMemoryBroker: Effect.Effect<MemoryBroker> = Effect.sync(() => new InMemoryBroker())
 
-/** A node on a broker in memory: its own, unless it is given one. */
+/**
+ * A cluster node that needs no NATS, for tests. Nodes that are given the same `broker` form one cluster.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Cluster } from "fiberwire/cluster"
+ *
+ * const twoNodes = Effect.map(Cluster.makeMemoryBroker, (broker) => [
+ *   Cluster.layerMemory({ broker }),
+ *   Cluster.layerMemory({ broker })
+ * ])
+ * ```
+ */
 export const layerMemory = (
   options: Options & { readonly broker?: MemoryBroker | undefined } = {}
 ): Layer.Layer<Cluster | Hub, ClusterError> =>

@@ -20,7 +20,25 @@ export interface ForwardOptions<C extends Contract.Any, R = never> {
   readonly onLost?: ((session: Session<C>) => Effect.Effect<unknown, unknown, R>) | undefined
 }
 
-/** Stands in, on a front, for a contract's handlers and the middleware its routes name. Both run on a back end. */
+/**
+ * Sends a contract's calls on to back-end nodes. Provide it to the front's server in place of that contract's handlers
+ * and the middleware that its routes name: both run on a back end.
+ *
+ * @example
+ * ```ts
+ * import { Layer, Schema } from "effect"
+ * import { Contract, Route, Server } from "fiberwire"
+ * import { Cluster, Gateway } from "fiberwire/cluster"
+ * import { NodeTransport } from "fiberwire/node"
+ *
+ * const Chat = Contract.make("chat", { server: { say: Route.request({ payload: Schema.String }) } })
+ *
+ * const Front = Server.layer(Chat).pipe(
+ *   Layer.provide([Gateway.layerForward(Chat), NodeTransport.layerWebSocket({ port: 4000 })]),
+ *   Layer.provide(Cluster.layerNats({ url: "nats://127.0.0.1:4222" }))
+ * )
+ * ```
+ */
 export const layerForward = <C extends Contract.Any, R = never>(
   contract: C,
   options: ForwardOptions<C, R> = {}
@@ -30,7 +48,10 @@ export const layerForward = <C extends Contract.Any, R = never>(
   Cluster | Exclude<R, Scope.Scope | Hub>
 > => forwardLayer(contract, options.onLost)
 
-/** A Transport for the sessions that fronts forward. They come with their identity, so it needs no Authenticator. */
+/**
+ * Makes a server a back end: provide it in place of a listener. The sessions that fronts forward come with their
+ * identity, so it needs no Authenticator.
+ */
 export const layerBackend = <C extends Contract.Any>(
   contract: C
 ): Layer.Layer<Transport | Extract<Requirements<C>, Authenticator<unknown>>, never, Cluster> => backendLayer(contract)

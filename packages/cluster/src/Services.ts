@@ -27,13 +27,27 @@ export const layerTransport: Layer.Layer<Transport.Transport, never, Cluster> = 
   Effect.map(clusterNode, serviceTransport)
 )
 
-/** A client whose calls go to the live instances in turn. It needs none to be up yet, and lasts as long as the scope. */
+/**
+ * Makes a client for other servers of the cluster, which offer the contract with `layerTransport`. Calls go to the live
+ * instances in turn. It needs none to be up yet, and lasts as long as the scope.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Contract, Route } from "fiberwire"
+ * import { Services } from "fiberwire/cluster"
+ *
+ * const Bank = Contract.make("bank", { server: { balance: Route.request({ success: Schema.Int }) } })
+ *
+ * const balance = Effect.flatMap(Services.make(Bank), (bank) => bank.balance())
+ * ```
+ */
 export const make = <C extends Contract.Any, R = never>(
   contract: C,
   options: Options<NoInfer<C>, R> = {}
 ): Effect.Effect<Client<C>, never, Cluster | R | Scope.Scope> => makeCaller(contract, options)
 
-/** That client as a service. */
+/** Provides the client that `make` gives as a service, under a key of your own. */
 export const layer = <Id, C extends Contract.Any, R = never>(
   key: Context.Key<Id, NoInfer<Client<C>>>,
   contract: C,

@@ -29,7 +29,26 @@ export interface Authenticator<out Principal> {
   readonly "~fiberwire/Authenticator": Principal
 }
 
-/** Provides a server's Authenticator. Its services come from this Layer's own requirements. */
+/**
+ * Decides who each client is from its token, or refuses it. A server needs one if its contract has a `principal`, and
+ * handlers then read `session.principal`. The services that it uses come from this Layer's own requirements.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Authenticator, Contract, Refused } from "fiberwire"
+ *
+ * const Game = Contract.make("game", { principal: Schema.Struct({ name: Schema.String }) })
+ * declare const namesByToken: Map<string | undefined, string>
+ *
+ * const Login = Authenticator.layer(Game, (token) => {
+ *   const name = namesByToken.get(token)
+ *   return name === undefined
+ *     ? Effect.fail(new Refused({ message: "Unknown token" }))
+ *     : Effect.succeed({ principal: { name }, userId: name })
+ * })
+ * ```
+ */
 export const layer = <C extends Contract.Any, R = never>(
   contract: C,
   authenticate: Authenticate<NoInfer<Contract.Principal<C>>, R>

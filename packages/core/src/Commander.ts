@@ -28,5 +28,18 @@ export const Commander: Context.Reference<Commander> = Context.Reference<Command
   defaultValue: () => (incoming, exchange) => exchange.dispatch(incoming)
 })
 
-/** Replaces the Commander, for a server or a client. */
+/**
+ * Puts your code between the wire and the routing, on a server or a client, to watch, rewrite or drop raw messages. For
+ * code around handlers, use `Middleware`.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Stream } from "effect"
+ * import { Commander } from "fiberwire"
+ *
+ * const LogRoutes = Commander.layer((incoming, exchange) =>
+ *   exchange.dispatch(Stream.tap(incoming, (payload) => Effect.log(payload.name)))
+ * )
+ * ```
+ */
 export const layer = (commander: Commander): Layer.Layer<never> => Layer.succeed(Commander, commander)

@@ -30,7 +30,21 @@ export interface Any<S extends Routes = Routes, C extends Routes = Routes, P = u
   readonly handlerKeys: ReadonlyMap<string, K>
 }
 
-/** A contract. */
+/**
+ * A service's routes, as `Contract.make` returns them. A server implements them with `toLayer`.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Contract, Route } from "fiberwire"
+ *
+ * const Echo = Contract.make("echo", {
+ *   server: { shout: Route.request({ payload: Schema.String, success: Schema.String }) }
+ * })
+ *
+ * const EchoLive = Echo.toLayer({ shout: (text) => Effect.succeed(text.toUpperCase()) })
+ * ```
+ */
 export interface Contract<S extends Routes, C extends Routes, P, K extends string> extends Any<S, C, P, K> {
   /** The same contract with `prefix.` before every route's name. */
   prefix<const Prefix extends string>(
@@ -43,7 +57,7 @@ export interface Contract<S extends Routes, C extends Routes, P, K extends strin
   ): Layer.Layer<Handler<K>, E, Exclude<R | HandlerServices<S, H>, Scope.Scope | Hub>>
 }
 
-/** The requirement that a route is implemented. */
+/** Stands in a Layer's type for a route's handler. If the compiler says that one is missing, provide its `toLayer`. */
 export type Handler<K extends string> = K extends unknown ? { readonly "~fiberwire/Handler": K } : never
 
 /** Who a session of this contract is: `undefined` if the contract has no `principal`. */
@@ -88,7 +102,21 @@ type MergedPrincipal<P> = [Exclude<P, undefined>] extends [never] ? undefined : 
 
 type NoRoutes = Readonly<Record<never, Route.Route>>
 
-/** Makes a contract. Throws a ContractError if two routes share a number, or a name cannot go on the wire. */
+/**
+ * Describes a service: the routes that clients may call (`server`), and those that the server may send them (`client`).
+ * Both ends import it. Throws a ContractError if two routes share a number, or a name cannot go on the wire.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Contract, Route } from "fiberwire"
+ *
+ * const Chat = Contract.make("chat", {
+ *   server: { say: Route.request({ payload: Schema.String }) },
+ *   client: { said: Route.command({ payload: Schema.String }) }
+ * })
+ * ```
+ */
 export const make = <
   const Name extends string,
   S extends Routes = NoRoutes,
@@ -107,8 +135,20 @@ export const make = <
 ): Contract<S, C, P, `${Name}/${keyof S & string}`> => internal.make(name, options)
 
 /**
- * Joins contracts into one. Implement the whole, or each part with its own `toLayer`. Throws a ContractError that
- * names any route two parts share.
+ * Joins contracts into one, so that one connection serves them all. Implement the whole, or each part with its own
+ * `toLayer`. Throws a ContractError that names any route two parts share.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Contract, Route } from "fiberwire"
+ * import { Room } from "fiberwire/rooms"
+ *
+ * const Chat = Contract.make("chat", { server: { say: Route.command({ payload: Schema.String }) } })
+ * const Table = Room.make("table", { capacity: 4 })
+ *
+ * const Game = Contract.merge("game", Chat, Table.contract)
+ * ```
  */
 export const merge = <const Parts extends ReadonlyArray<Any>>(
   name: string,

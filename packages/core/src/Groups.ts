@@ -24,7 +24,7 @@ export interface Presence<Info = void> {
 // A session of a merged contract joins its parts' groups, whichever part gave it a principal.
 type Joiner<C extends Contract.Any> = Omit<Session<C>, "principal">
 
-/** A group. A broadcast encodes its value once for each serializer in use. */
+/** A named set of sessions to broadcast to, such as a chat channel. A broadcast is encoded once for each serializer. */
 export interface Group<C extends Contract.Any, Info = void> {
   readonly name: string
   /**
@@ -47,8 +47,27 @@ export interface Group<C extends Contract.Any, Info = void> {
 }
 
 /**
- * Opens the group of this name. A group exists only while it has members, so this is cheap and needs no cleanup.
- * `info` is the Schema of what each member joins with, such as a display name.
+ * Opens the group of this name, to add sessions to it and broadcast to them. A group exists only while it has members,
+ * so this is cheap and needs no cleanup. `info` is the Schema of what each member joins with, such as a display name.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Contract, Groups, Route } from "fiberwire"
+ *
+ * const Chat = Contract.make("chat", {
+ *   server: { enter: Route.request() },
+ *   client: { notice: Route.command({ payload: Schema.String }) }
+ * })
+ *
+ * const ChatLive = Chat.toLayer({
+ *   enter: Effect.fn(function* (_, session) {
+ *     const lobby = yield* Groups.make(Chat, "lobby")
+ *     yield* lobby.join(session)
+ *     yield* lobby.broadcast.notice("Someone came in")
+ *   })
+ * })
+ * ```
  */
 export const make = <C extends Contract.Any, Info = void>(
   contract: C,

@@ -7,5 +7,20 @@ import { Hub, hubLayer } from "./internal/hub.ts"
 
 export { Hub }
 
-/** The Hub. */
+/**
+ * Gives a service of your own the server's sessions, groups and users. Handlers, hooks and middleware have them
+ * already.
+ *
+ * @example
+ * ```ts
+ * import { Context, Layer, Schema } from "effect"
+ * import { Contract, Groups, Hub, Route } from "fiberwire"
+ *
+ * const Chat = Contract.make("chat", { client: { notice: Route.command({ payload: Schema.String }) } })
+ *
+ * class Lobby extends Context.Service<Lobby, Groups.Group<typeof Chat>>()("Lobby") {}
+ *
+ * const LobbyLive = Layer.effect(Lobby, Groups.make(Chat, "lobby")).pipe(Layer.provide(Hub.layer))
+ * ```
+ */
 export const layer: Layer.Layer<Hub> = hubLayer

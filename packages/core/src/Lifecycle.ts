@@ -48,13 +48,38 @@ type Services<H> = Exclude<
 type Checked<H, C extends Contract.Any> = H &
   Hooks<C> & { readonly [_ in Exclude<keyof H & `on${string}`, keyof Hooks>]: never }
 
-/** The service's own hooks. */
+/**
+ * Runs your code when the server starts or stops, and when a client comes or goes. Provide it to `Server.layer`.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Contract, Lifecycle, Route } from "fiberwire"
+ *
+ * const Game = Contract.make("game", { client: { welcome: Route.command() } })
+ *
+ * const Hooks = Lifecycle.layer(Game, {
+ *   onReady: (session) => session.push.welcome(),
+ *   onDisconnect: (session, why) => Effect.log(`${session.id} left: ${why.reason}`)
+ * })
+ * ```
+ */
 export const layer = <C extends Contract.Any, H extends Hooks<C>, E = never, R = never>(
   _contract: C,
   hooks: Checked<H, C> | Effect.Effect<Checked<H, C>, E, R>
 ): Layer.Layer<never, E, Exclude<R | Services<H>, Scope.Scope | Hub>> => hooksLayer("own", hooks)
 
-/** Hooks for any contract, which run before or after the service's own. Those on one side run in the order given. */
+/**
+ * Hooks that fit any contract, for a plugin. They run before or after the service's own, in the order they are given.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Lifecycle } from "fiberwire"
+ *
+ * const Audit = Lifecycle.extension("before", { onReady: (session) => Effect.log(session.remoteAddress.host) })
+ * ```
+ */
 export const extension = <H extends Hooks, E = never, R = never>(
   order: "before" | "after",
   hooks: Checked<H, Contract.Any> | Effect.Effect<Checked<H, Contract.Any>, E, R>

@@ -47,7 +47,7 @@ export interface Limits {
   readonly shutdownTimeout: Duration.Input
 }
 
-/** Some of the bounds. */
+/** The limits to change. Any that is left out keeps its value. */
 export type Options = { readonly [Name in keyof Limits]?: Limits[Name] | undefined }
 
 /** The bounds in force. */
@@ -55,7 +55,16 @@ export const Limits: Context.Reference<Limits> = Context.Reference("fiberwire/Li
   defaultValue: () => defaultLimits
 })
 
-/** Changes some of the bounds, and keeps the rest. */
+/**
+ * Changes how much a client may send, hold or wait for. Limits that you leave out keep their values.
+ *
+ * @example
+ * ```ts
+ * import { Limits } from "fiberwire"
+ *
+ * const Strict = Limits.layer({ maxMessageSize: 4096, maxMessageRate: 30, resumeGrace: "1 minute" })
+ * ```
+ */
 export const layer = (options: Options): Layer.Layer<never> =>
   Layer.effect(
     Limits,

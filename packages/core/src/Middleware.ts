@@ -48,8 +48,22 @@ export interface ServiceClass<Self, Name extends string, Provides, E extends Rou
 }
 
 /**
- * Declares a middleware for the `middleware` option of routes. Their handlers may use the services in `Provides`,
- * their callers may get `error`, and the server does not compile without a Layer for it.
+ * Declares a middleware for the `middleware` option of routes. Their handlers may use the services in `Provides`, their
+ * callers may get `error`, and the server does not compile without a Layer for it.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Layer } from "effect"
+ * import { CallError, Middleware, Route } from "fiberwire"
+ *
+ * class AdminOnly extends Middleware.Service<AdminOnly>()("AdminOnly") {}
+ *
+ * const reset = Route.request({ middleware: [AdminOnly] })
+ *
+ * const AdminOnlyLive = Layer.succeed(AdminOnly, (next, { session }) =>
+ *   session.userId === "admin" ? next : Effect.fail(new CallError({ reason: "unauthorized" }))
+ * )
+ * ```
  */
 export const Service =
   <Self, Provides = never>() =>
@@ -65,13 +79,37 @@ export interface Options {
   readonly routes?: ReadonlyArray<string> | undefined
 }
 
-/** Runs around handlers, outside the middleware that their routes name. The first Layer given is outermost. */
+/**
+ * Runs your code around every handler, or those of some `routes`. It runs outside the middleware that a route names,
+ * and the first Layer given is outermost.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Middleware } from "fiberwire"
+ *
+ * const LogCalls = Middleware.layerInbound((next, call) => Effect.andThen(Effect.log(call.route), next))
+ * ```
+ */
 export const layerInbound = <E = never, R = never>(
   middleware: Inbound | Effect.Effect<Inbound, E, R>,
   options?: Options
 ): Layer.Layer<never, E, Exclude<R, Scope.Scope | Hub>> => inboundLayer(middleware, options)
 
-/** Runs before values are sent, in the order the Layers are given. */
+/**
+ * Lets you change or refuse each value before it is sent to a client. Several run in the order they are given.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Middleware } from "fiberwire"
+ *
+ * const Censor = Middleware.layerOutbound(
+ *   ({ value }) => Effect.succeed(typeof value === "string" ? value.replaceAll("darn", "----") : value),
+ *   { routes: ["said"] }
+ * )
+ * ```
+ */
 export const layerOutbound = <E = never, R = never>(
   middleware: Outbound | Effect.Effect<Outbound, E, R>,
   options?: Options

@@ -103,5 +103,15 @@ export const Protocol: Context.Reference<Protocol> = /* @__PURE__ */ Context.Ref
 /** Chooses the wire of whatever it is provided to: one listener, a whole server, or a client. */
 export const layer = (protocol: Protocol): Layer.Layer<never> => Layer.succeed(Protocol, protocol)
 
-/** Shardy's wire, with options. */
+/**
+ * Sets options of the default wire, which is Shardy's. Provide it to a listener, a whole server or a client.
+ *
+ * @example
+ * ```ts
+ * import { Protocol } from "fiberwire"
+ *
+ * // Sends JSON in place of binary data, to read it in a browser's network tab.
+ * const Readable = Protocol.layerShardy({ binary: false })
+ * ```
+ */
 export const layerShardy = (options: ShardyOptions = {}): Layer.Layer<never> => layer(shardyProtocol(options))

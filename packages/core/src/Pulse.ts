@@ -3,7 +3,7 @@ import * as Context from "effect/Context"
 import * as Layer from "effect/Layer"
 import * as Schedule from "effect/Schedule"
 
-/** A pulse. */
+/** How often connections are checked, and how long one may stay silent before it counts as dead. */
 export interface Pulse {
   /** When the ticks come. If it ends, so do the checks. */
   readonly schedule: Schedule.Schedule<unknown>
@@ -16,7 +16,17 @@ export const Pulse: Context.Reference<Pulse> = Context.Reference<Pulse>("fiberwi
   defaultValue: () => ({ schedule: Schedule.spaced("1 second"), limit: 3 })
 })
 
-/** Changes the schedule, the limit or both. */
+/**
+ * Changes how soon a silent connection counts as dead: the time between checks, how many it may miss, or both.
+ *
+ * @example
+ * ```ts
+ * import { Schedule } from "effect"
+ * import { Pulse } from "fiberwire"
+ *
+ * const Patient = Pulse.layer({ schedule: Schedule.spaced("5 seconds"), limit: 6 })
+ * ```
+ */
 export const layer = (options: Partial<Pulse>): Layer.Layer<never> =>
   Layer.effect(
     Pulse,

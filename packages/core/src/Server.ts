@@ -10,7 +10,7 @@ import type * as Limits from "./Limits.ts"
 import type { Transport, TransportError } from "./Transport.ts"
 import type { SecondLogin } from "./Users.ts"
 
-/** A running server. */
+/** The running server. Ask for it to learn where it listens, as after asking for port 0. */
 export class Server extends Context.Service<
   Server,
   {
@@ -36,7 +36,22 @@ export type Requirements<C extends Contract.Any> =
   | C["server"][keyof C["server"]]["middleware"][number]["Identifier"]
   | ([Contract.Principal<C>] extends [undefined] ? never : Authenticator<Contract.Principal<C>>)
 
-/** The server. Releasing it shuts down: it stops accepting, lets calls answer, kicks, and awaits finalizers. */
+/**
+ * Serves a contract. Provide it with the handlers and at least one listener. When the Layer is released, the server
+ * stops accepting, lets running calls answer, disconnects its clients, and waits for their cleanup.
+ *
+ * @example
+ * ```ts
+ * import { Layer, Random, Schema } from "effect"
+ * import { Contract, Route, Server } from "fiberwire"
+ * import { NodeMain, NodeTransport } from "fiberwire/node"
+ *
+ * const Game = Contract.make("game", { server: { roll: Route.request({ success: Schema.Int }) } })
+ * const GameLive = Game.toLayer({ roll: () => Random.nextIntBetween(1, 6) })
+ *
+ * Server.layer(Game).pipe(Layer.provide([GameLive, NodeTransport.layerWebSocket({ port: 4000 })]), NodeMain.run)
+ * ```
+ */
 export const layer = <C extends Contract.Any>(
   contract: C,
   options: Options = {}

@@ -51,7 +51,10 @@ export type KickReason = Extract<
   "Normal" | "Timeout" | "Handshake" | "ServerDown" | "Unknown" | "Overloaded" | "Expired" | "Replaced"
 >
 
-/** One client of a contract. */
+/**
+ * One client, as the server sees it: who it is, and how to push to it, ask it or kick it. Each handler is given the
+ * caller's. With Fiberwire's own clients it outlasts a dropped connection.
+ */
 export interface Session<C extends Contract.Any = Contract.Any> {
   /** Unique across nodes, and no secret. */
   readonly id: string
@@ -79,5 +82,16 @@ export interface Session<C extends Contract.Any = Contract.Any> {
   kick(reason?: KickReason, message?: string): Effect.Effect<void>
 }
 
-/** Makes a key for session state, with the value a session has until it is set. */
+/**
+ * Declares a value that each session has for itself, and what it is until it is set.
+ *
+ * @example
+ * ```ts
+ * import { Session } from "fiberwire"
+ *
+ * const Clicks = Session.key(() => 0)
+ *
+ * const click = (session: Session.Session) => session.set(Clicks, session.get(Clicks) + 1)
+ * ```
+ */
 export const key = <A>(initial: () => A): Key<A> => ({ initial })

@@ -14,7 +14,19 @@ export interface Sessions<C extends Contract.Any> {
   readonly list: Effect.Effect<ReadonlyArray<Session<C>>>
 }
 
-/** Opens the registry, for the sessions of the servers that serve this contract. */
+/**
+ * Lets you find, count and list the clients of a contract that are on this process.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Contract, Sessions } from "fiberwire"
+ *
+ * declare const Game: Contract.Any
+ *
+ * const online = Effect.flatMap(Sessions.make(Game), (sessions) => sessions.count)
+ * ```
+ */
 export const make = <C extends Contract.Any>(contract: C): Effect.Effect<Sessions<C>, never, Hub> =>
   Effect.map(hubState, (hub) => {
     const hosts = () => [...hub.hosts].filter((host) => host.serves(contract))

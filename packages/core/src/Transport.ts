@@ -57,7 +57,26 @@ export interface Transport {
   readonly listen: (acceptor: Acceptor) => Effect.Effect<string, TransportError, Scope.Scope>
 }
 
-/** Adds a listener to a server. A Protocol, Serializer or Validator provided to it is for this listener alone. */
+/**
+ * Adds a listener of your own making to a server. For TCP and WebSocket, use `NodeTransport`. A Protocol, Serializer or
+ * Validator provided to it is for this listener alone.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Transport } from "fiberwire"
+ *
+ * declare const onSocket: (accept: (socket: Transport.Socket) => void) => { close(): void }
+ *
+ * const Listener = Transport.layer({
+ *   listen: ({ accept }) =>
+ *     Effect.acquireRelease(
+ *       Effect.sync(() => onSocket(accept)),
+ *       (source) => Effect.sync(() => source.close())
+ *     ).pipe(Effect.as("custom://game"))
+ * })
+ * ```
+ */
 export const layer = <E = never, R = never>(
   transport: Transport | Effect.Effect<Transport, E, R>
 ): Layer.Layer<Transport, E, Exclude<R, Scope.Scope | Hub>> => transportLayer(transport)

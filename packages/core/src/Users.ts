@@ -20,6 +20,21 @@ export interface Users<C extends Contract.Any> {
   readonly isOnline: (userId: string) => Effect.Effect<boolean, CallError>
 }
 
-/** Opens the users, typed by a contract. */
+/**
+ * Lets you push to a user, or kick one, by user id. It reaches each of the user's sessions, on any node of a cluster.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Contract, Route, Users } from "fiberwire"
+ *
+ * const Game = Contract.make("game", { client: { invited: Route.command({ payload: Schema.String }) } })
+ *
+ * const invite = Effect.fn(function* (userId: string, code: string) {
+ *   const users = yield* Users.make(Game)
+ *   yield* users.push(userId).invited(code)
+ * })
+ * ```
+ */
 export const make = <C extends Contract.Any>(contract: C): Effect.Effect<Users<C>, never, Hub> =>
   Effect.map(hubState, (hub) => openUsers(hub, contract))

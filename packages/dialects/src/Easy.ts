@@ -41,7 +41,18 @@ const readGoodbye = (frame: Uint8Array) =>
     ? new Disconnected({ reason: "Closed", message: "The client said goodbye" })
     : new Disconnected({ reason: "Malformed", message: "A frame has a bad header" })
 
-/** easy's wire, for a listener or a whole server. */
+/**
+ * Lets clients of slclub's easy connect. Provide it to a listener or a whole server, and give each route an `id`.
+ *
+ * @example
+ * ```ts
+ * import { Layer } from "effect"
+ * import { Easy } from "fiberwire/dialects"
+ * import { NodeTransport } from "fiberwire/node"
+ *
+ * const Listener = NodeTransport.layerTcp({ port: 3000 }).pipe(Layer.provide(Easy.layer({ byteOrder: "little" })))
+ * ```
+ */
 export const layer = ({ byteOrder = "big" }: Options = {}): Layer.Layer<never> =>
   Protocol.layer((contract) =>
     Effect.map(checkIds(contract, ids), (): Protocol.Wire => {

@@ -22,7 +22,19 @@ export interface Options {
   readonly raw?: boolean | undefined
 }
 
-/** Makes a listener, or a whole server, speak this wire. A bad option fails the server with a ContractError. */
+/**
+ * Lets clients of Pomelo, Pinus and nano connect. Provide it to a listener or a whole server. A bad option fails the
+ * server with a ContractError.
+ *
+ * @example
+ * ```ts
+ * import { Layer } from "effect"
+ * import { Pomelo } from "fiberwire/dialects"
+ * import { NodeTransport } from "fiberwire/node"
+ *
+ * const Listener = NodeTransport.layerWebSocket({ port: 3010 }).pipe(Layer.provide(Pomelo.layer()))
+ * ```
+ */
 export const layer = (options: Options = {}): Layer.Layer<never> =>
   Protocol.layer(
     Effect.fnUntraced(function* (contract) {

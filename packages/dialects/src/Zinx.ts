@@ -30,7 +30,18 @@ const show = ({ host, port }: Address) => (host.includes(":") ? `[${host}]:${por
 const heartbeatText = ({ localAddress, remoteAddress }: Peer) =>
   new TextEncoder().encode(`heartbeat [${show(localAddress)}->${show(remoteAddress)}]`)
 
-/** Zinx's wire, for a listener or a whole server. */
+/**
+ * Lets clients of Zinx connect. Provide it to a listener or a whole server, and give each route an `id`.
+ *
+ * @example
+ * ```ts
+ * import { Layer } from "effect"
+ * import { Zinx } from "fiberwire/dialects"
+ * import { NodeTransport } from "fiberwire/node"
+ *
+ * const Listener = NodeTransport.layerTcp({ port: 8999 }).pipe(Layer.provide(Zinx.layer()))
+ * ```
+ */
 export const layer = ({ byteOrder = "big", heartbeat }: Options = {}): Layer.Layer<never> => {
   const idAt = byteOrder === "big" ? 0 : 4
   const lengthAt = 4 - idAt

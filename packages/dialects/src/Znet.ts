@@ -36,5 +36,16 @@ const protocol: Protocol.Protocol = (contract) =>
     }
   })
 
-/** znet's wire, for a listener or a whole server. */
+/**
+ * Lets clients of ebar-go's znet connect. Provide it to a listener or a whole server, and give each route an `id`.
+ *
+ * @example
+ * ```ts
+ * import { Layer } from "effect"
+ * import { Znet } from "fiberwire/dialects"
+ * import { NodeTransport } from "fiberwire/node"
+ *
+ * const Listener = NodeTransport.layerTcp({ port: 3000 }).pipe(Layer.provide(Znet.layer()))
+ * ```
+ */
 export const layer = (): Layer.Layer<never> => Protocol.layer(protocol)

@@ -42,7 +42,10 @@ export interface Filter {
 /** The session that a filter is for. */
 export type Subject = Pick<Session, "id" | "scope">
 
-/** The filters. A session's own replaces the one for all, and ends with the session. */
+/**
+ * Changes which lines are logged while the server runs. A session's own filter replaces the one for all, and ends with
+ * it.
+ */
 export class Logs extends Context.Service<
   Logs,
   {
@@ -52,7 +55,7 @@ export class Logs extends Context.Service<
   }
 >()("fiberwire/Logs") {}
 
-/** The log files. */
+/** Where log files go, and when they are rotated. */
 export interface Files {
   readonly directory: string
   /** Writes `info.log`, `warnings.log` and `errors.log` in place of `all.log`. */
@@ -78,7 +81,17 @@ export interface Options {
   readonly forward?: ((entry: Entry) => void) | undefined
 }
 
-/** Replaces Effect's default logger. Other Loggers provided to this Layer get the lines that pass the filters. */
+/**
+ * Writes log lines to the console or to rotating files, as text or JSON, in place of Effect's default logger. Other
+ * Loggers provided to this Layer get the lines that pass the filters.
+ *
+ * @example
+ * ```ts
+ * import { Logs } from "fiberwire/node"
+ *
+ * const Logging = Logs.layer({ level: "Info", format: "json", files: { directory: "logs" } })
+ * ```
+ */
 export const layer = (options: Options = {}): Layer.Layer<Logs, LogsError> =>
   Layer.effectContext(
     Effect.map(makeLogger(options), ({ filters, context }) =>

@@ -24,7 +24,16 @@ export interface ListenOptions extends Options {
   readonly host?: string | undefined
 }
 
-/** Listens on TCP, or on TLS if `tls` is set. */
+/**
+ * Lets a server accept TCP connections, or TLS ones if `tls` is set. Browsers need `layerWebSocket`.
+ *
+ * @example
+ * ```ts
+ * import { NodeTransport } from "fiberwire/node"
+ *
+ * const Listener = NodeTransport.layerTcp({ host: "0.0.0.0", port: 3000 })
+ * ```
+ */
 export const layerTcp = (options: ListenOptions): Layer.Layer<Transport.Transport> =>
   Transport.layer(
     listenAt({ scheme: options.tls === undefined ? "tcp" : "tls", host: options.host, port: options.port }, options)
@@ -46,7 +55,18 @@ export type WebSocketOptions = (
   readonly path?: string | undefined
 }
 
-/** Listens on WebSocket, over TLS if `tls` is set. */
+/**
+ * Lets a server accept WebSocket connections, on a port of its own or on your HTTP server. It uses TLS if `tls` is set.
+ *
+ * @example
+ * ```ts
+ * import { createServer } from "node:http"
+ * import { NodeTransport } from "fiberwire/node"
+ *
+ * const OwnPort = NodeTransport.layerWebSocket({ port: 4000 })
+ * const SharedPort = NodeTransport.layerWebSocket({ server: createServer().listen(3000), path: "/ws" })
+ * ```
+ */
 export const layerWebSocket = (options: WebSocketOptions): Layer.Layer<Transport.Transport> => {
   if ("server" in options) return Transport.layer(attachTo(options.server, options))
   const { host, port, path, tls } = options
@@ -68,9 +88,22 @@ export const layerRouter = (
 export const layerSocketServer = (scheme = "tcp"): Layer.Layer<Transport.Transport, never, SocketServer> =>
   Transport.layer(Effect.flatMap(socketServer, ({ socketServerTransport }) => socketServerTransport(scheme)))
 
-/** A dialer for the URLs that `layer` takes. */
+/**
+ * Lets a client on Node connect to `tcp`, `tls`, `ws`, `wss` and `unix` URLs. Pass it as the client's `dialer`.
+ *
+ * @example
+ * ```ts
+ * import { Contract } from "fiberwire"
+ * import { PromiseClient } from "fiberwire/client"
+ * import { NodeTransport } from "fiberwire/node"
+ *
+ * declare const Game: Contract.Any
+ *
+ * const client = await PromiseClient.connect(Game, { url: "tcp://127.0.0.1:3000", dialer: NodeTransport.dialer() })
+ * ```
+ */
 export const dialer = (options: DialOptions = {}): Transport.Dialer => makeDialer(options)
 
-/** Makes clients use `dialer`. */
+/** Gives `dialer` to each Effect client that it is provided to, in place of passing the option. */
 export const layerDialer = (options?: DialOptions): Layer.Layer<never> =>
   Layer.succeed(Transport.Dialer, dialer(options))

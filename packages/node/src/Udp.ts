@@ -17,7 +17,17 @@ export interface Options {
   readonly probeInterval?: Duration.Input | undefined
 }
 
-/** Adds a UDP port to a server, beside its stream listeners. */
+/**
+ * Adds a UDP port to a server, for commands marked `unreliable`. Clients still connect by TCP or WebSocket first.
+ *
+ * @example
+ * ```ts
+ * import { Layer } from "effect"
+ * import { NodeTransport, Udp } from "fiberwire/node"
+ *
+ * const Listeners = Layer.merge(NodeTransport.layerTcp({ port: 3000 }), Udp.layer({ port: 3001 }))
+ * ```
+ */
 export const layer = (options: Options): Layer.Layer<Transport.Transport> =>
   Transport.layer({ listen: (acceptor) => listenOnUdp(acceptor, options) })
 
@@ -29,7 +39,7 @@ export interface ClientOptions {
   readonly port?: number | undefined
 }
 
-/** Has the clients it is provided to ask for a UDP path. */
+/** Makes the Node clients that it is provided to use UDP for `unreliable` commands, if the server offers it. */
 export const layerClient = (options: ClientOptions = {}): Layer.Layer<never> => {
   const extension: Extension = (supervisor) => keepBound(supervisor, options)
   return Layer.succeedContext(Context.makeUnsafe<never>(new Map([[extensionKey, extension]])))

@@ -21,7 +21,17 @@ export interface Options {
 // A service with no operations port does not pay for loading HTTP.
 const load = Effect.promise(() => import("./internal/start.ts"))
 
-/** Provide it to `Server.layer`: it then starts before the server, and stops after it. */
+/**
+ * Serves `/health`, `/ready`, `/metrics` and, if you ask, a console, on a port of their own. Provide it to
+ * `Server.layer`: it then starts before the server, and stops after it.
+ *
+ * @example
+ * ```ts
+ * import { Operations } from "fiberwire/node"
+ *
+ * const Probes = Operations.layer({ port: 9000, console: true })
+ * ```
+ */
 export const layer = (options: Options): Layer.Layer<never, TransportError> =>
   Lifecycle.extension(
     "before",

@@ -67,3 +67,6 @@ export const brokenLinks = (page: string, text = readPage(page)): Array<string> 
     return !anchorsOf(path === "" ? text : readPage(target)).includes(anchor)
   })
 }
+
+/** The `paths` of a tsconfig.json beside the extracted pages: the package that one of them publishes. */
+export const paths = { "scores-sdk": ["./docs/guides/typed-sdk.md/sdk/index.ts"] }

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { afterAll, beforeAll, expect, it } from "vitest"
-import { anchorsOf, brokenLinks, extract, modules, pages, readPage } from "../support/docs.ts"
+import { anchorsOf, brokenLinks, extract, modules, pages, paths, readPage } from "../support/docs.ts"
 import { root, run } from "../support/programs.ts"
 
 let folder: string
@@ -20,7 +20,7 @@ afterAll(() => rmSync(folder, { recursive: true }))
 it("type-checks every block, of the manual and of the doc comments", { timeout: 120_000 }, async () => {
   const config = {
     extends: join(root, "tsconfig.json"),
-    compilerOptions: { noUnusedLocals: false, jsx: "react-jsx" },
+    compilerOptions: { noUnusedLocals: false, jsx: "react-jsx", paths },
     include: [],
     files
   }

@@ -1,41 +1,8 @@
 // What the package promises: its exports.
-import { readFileSync } from "node:fs"
 import * as Path from "node:path"
-import { fileURLToPath } from "node:url"
 import { describe, expect, it } from "vitest"
-
-const root = fileURLToPath(new URL("../../..", import.meta.url))
-const read = (file) => readFileSync(Path.resolve(root, file), "utf8")
-const manifest = JSON.parse(read("package.json"))
-
-const declaration = /^export (?:declare )?(?:abstract )?(const|class|function|interface|type|namespace) (\w+)/gm
-const reExport = /^export (type )?(\* as \w+|\*|\{[^}]*\})(?: from "(.+)")?$/gm
-
-/** A module's exports, through its re-exports. */
-const exportsOf = (file) => {
-  const text = read(file)
-  const target = (specifier) => Path.resolve(root, Path.dirname(file), specifier)
-  const own = Array.from(text.matchAll(declaration), ({ 1: keyword, 2: name, index }) => ({
-    name,
-    isValue: !["interface", "type", "namespace"].includes(keyword),
-    isDocumented: text.slice(0, index).endsWith("*/\n")
-  }))
-  const passedOn = [...text.matchAll(reExport)].flatMap(([, typeOnly, what, specifier]) => {
-    if (what === "*") return exportsOf(target(specifier))
-    if (what.startsWith("*"))
-      return exportsOf(target(specifier)).map((one) => ({ ...one, name: `${what.slice(5)}.${one.name}` }))
-    return what.match(/\w+/g).flatMap((name) => {
-      const source = specifier ?? new RegExp(`import [^}]*\\b${name}\\b[^}]*\\} from "(.+)"`).exec(text)[1]
-      const found = exportsOf(target(source)).filter((one) => one.name === name)
-      return found.map((one) => ({ ...one, isValue: one.isValue && !typeOnly }))
-    })
-  })
-  return [...own, ...passedOn]
-}
-
-const entries = Object.entries(manifest.exports)
-  .filter(([, paths]) => paths["fiberwire-source"] !== undefined)
-  .map(([subpath, paths]) => ({ name: `fiberwire${subpath.slice(1)}`, exports: exportsOf(paths["fiberwire-source"]) }))
+import { root } from "../support/programs.ts"
+import { entries } from "../support/surface.ts"
 
 const namesOf = (exports) => [...new Set(exports.map(({ name }) => name))].toSorted()
 
@@ -53,7 +20,14 @@ describe.each(entries)("$name", ({ name, exports }) => {
   })
 
   it("documents each export", () => {
-    const documented = namesOf(exports.filter(({ isDocumented }) => isDocumented))
+    const documented = namesOf(exports.filter(({ comment }) => comment !== undefined))
     expect(namesOf(exports).filter((one) => !documented.includes(one))).toEqual([])
+  })
+
+  it("shows an example in each module that has a constructor or a Layer", () => {
+    const modulesOf = (some) => new Set(some.map((one) => one.name.split(".")[0]))
+    const shown = modulesOf(exports.filter(({ comment }) => comment?.includes("@example")))
+    const main = modulesOf(exports.filter((one) => /\.(make|layer\w*|connect|run)$/.test(one.name)))
+    expect([...main].filter((module) => !shown.has(module))).toEqual([])
   })
 })

@@ -39,6 +39,16 @@ export interface Options extends Omit<NodeTransport.Options, "origins"> {
   readonly shutdownTimeout?: Duration.Input | undefined
 }
 
-/** Listens at a URL, such as `tcp://:3001`, `tls://0.0.0.0:443` or `unix:///run/game.sock`. */
+/**
+ * Runs a load balancer that spreads connections over several servers. It listens at a URL, such as `tcp://:3001`,
+ * `tls://0.0.0.0:443` or `unix:///run/game.sock`.
+ *
+ * @example
+ * ```ts
+ * import { NodeMain, TcpProxy } from "fiberwire/node"
+ *
+ * NodeMain.run(TcpProxy.layer("tcp://:3000", { targets: ["tcp://127.0.0.1:3001", "tcp://127.0.0.1:3002"] }))
+ * ```
+ */
 export const layer = (url: string, options: Options): Layer.Layer<TcpProxy, TransportError> =>
   Layer.effect(TcpProxy, startProxy(url, options))

@@ -60,7 +60,20 @@ const axis = (size: number, range: readonly [min: number, max: number] | undefin
   return (at: number) => Math.max(first, Math.min(Math.floor((at - origin) / size), last))
 }
 
-/** An empty grid. Throws a RangeError for a cell size or bounds that make no cells. */
+/**
+ * Tracks who is near whom, so that each player is sent only what is close. Throws a RangeError for a cell size or
+ * bounds that make no cells.
+ *
+ * @example
+ * ```ts
+ * import { Grid } from "fiberwire/rooms"
+ *
+ * const grid = Grid.make({ cellSize: 100, onEnter: (watcher, other) => console.log(`${watcher} sees ${other}`) })
+ * grid.add("ann", 0, 0)
+ * grid.add("bob", 500, 0)
+ * grid.move("bob", 50, 0)
+ * ```
+ */
 export const make = <K = string>({ cellSize, bounds, onEnter, onLeave }: Options<K>): Grid<K> => {
   const { width, height } = typeof cellSize === "number" ? { width: cellSize, height: cellSize } : cellSize
   const columnOf = axis(width, bounds && [bounds.minX, bounds.maxX])

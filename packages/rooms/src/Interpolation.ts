@@ -26,7 +26,20 @@ export interface Interpolation<A> {
 /** The number at `fraction` of the way from one to another. */
 export const lerp = (from: number, to: number, fraction: number): number => from + (to - from) * fraction
 
-/** An empty buffer. Throws a RangeError for a negative time or a capacity under 2. */
+/**
+ * Smooths a value that arrives in steps, such as another player's position. Throws a RangeError for a negative time or
+ * a capacity under 2.
+ *
+ * @example
+ * ```ts
+ * import { Interpolation } from "fiberwire/rooms"
+ *
+ * const x = Interpolation.make({ delay: 100, blend: Interpolation.lerp })
+ * x.push(1000, 0)
+ * x.push(1100, 10)
+ * x.at(1150) // 5
+ * ```
+ */
 export const make = <A>({ delay, blend, extrapolate = 0, capacity = 32 }: Options<A>): Interpolation<A> => {
   if (!(Number.isFinite(delay) && delay >= 0 && extrapolate >= 0)) {
     throw new RangeError(`delay and extrapolate must be 0 or more milliseconds: ${delay}, ${extrapolate}`)

@@ -22,7 +22,20 @@ export interface Prediction<S, I> {
   readonly reconcile: (state: S, lastInput: number) => void
 }
 
-/** A prediction with no input yet. Throws a RangeError for a capacity under 1. */
+/**
+ * Shows the player's own input at once, and corrects it when the server's state arrives. Throws a RangeError for a
+ * capacity under 1.
+ *
+ * @example
+ * ```ts
+ * import { Prediction } from "fiberwire/rooms"
+ *
+ * const x = Prediction.make({ initial: 0, step: (position, move: number) => position + move })
+ * x.apply(5) // 1: send this number with the input
+ * x.apply(5) // 2
+ * x.reconcile(4, 1) // The server had 4 after input 1, so x.state is now 9
+ * ```
+ */
 export const make = <S, I>({ initial, step, capacity = 128 }: Options<S, I>): Prediction<S, I> => {
   if (!(Number.isInteger(capacity) && capacity >= 1)) throw new RangeError(`capacity must be 1 or more: ${capacity}`)
   const inputs = new Ring<I>(capacity)

@@ -73,7 +73,24 @@ export interface PromiseRoomClient<R extends Room.Any> {
   readonly liveList: (query?: Query<R>, options?: Abortable) => AsyncIterable<Room.List<R>>
 }
 
-/** Throws a ContractError unless the client's contract includes `room.contract`. */
+/**
+ * Lets a `PromiseClient` find and join rooms of one type. Throws a ContractError unless the client's contract includes
+ * `room.contract`.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { PromiseClient } from "fiberwire/client"
+ * import { PromiseRoomClient, Room } from "fiberwire/rooms"
+ *
+ * const Table = Room.make("table", { state: Schema.Struct({ pot: Schema.Int }) })
+ *
+ * const client = await PromiseClient.connect(Table.contract, { url: "ws://127.0.0.1:4000" })
+ * const tables = PromiseRoomClient.make(client, Table)
+ * const table = (await tables.rejoin()) ?? (await tables.joinOrCreate())
+ * table.onChange((state) => console.log(state.pot))
+ * ```
+ */
 export const make = <R extends Room.Any>(
   client: { readonly connection: Connection },
   room: R,

@@ -11,7 +11,7 @@ export type { Seat } from "./internal/room/messages.ts"
 /** A room's own routes. They take one turn each, so none is a stream. */
 export type Routes = Readonly<Record<string, Route.Route<"request" | "command">>>
 
-/** Any type of room. */
+/** Any type of room, for a function that takes one: `<R extends Room.Any>(room: R) => ...`. */
 export interface Any {
   readonly name: string
   readonly state: Schema.Codec<object, unknown>
@@ -31,7 +31,7 @@ export interface Any {
   readonly contract: Contract.Any
 }
 
-/** A type of room. */
+/** A type of room, as `Room.make` returns it. Serve its `contract`, alone or merged into your game's. */
 export interface Room<
   Name extends string,
   State extends Schema.Codec<object, unknown>,
@@ -112,13 +112,13 @@ export type JoinByCode<J> = Given<"join", J> & { readonly code: string }
 export type Spectate<J> = Given<"join", J> &
   ({ readonly id: string } | { readonly key: string } | { readonly code: string })
 
-/** A join of one room. */
+/** What `joinById` takes: the room's id, and what the member joins with. */
 export type JoinById<J> = Given<"join", J> & { readonly id: string }
 
 /** Joins an open room whose settings have the filter's values. With no filter, they must equal `settings`. */
 export type JoinOrCreate<Set, J, M = Nothing> = Queue<Set, J> & Omit<Query<Set, M>, "limit">
 
-/** A wait for a match, among those who give equal settings. */
+/** What `queue` takes. Players are matched with those who give equal settings. */
 export type Queue<Set, J> = Given<"settings", Set> & Given<"join", J>
 
 /** Which rooms to list, oldest first. `limit` is 100 by default, and at most 1,000. */
@@ -131,7 +131,8 @@ export interface Query<Set, M = Nothing> {
 
 type Joining<P, Set, E> = Route.Route<"request", P, Seat<Set>, RoomError | E, never>
 
-interface Rejoin {
+// An alias, which a user's declaration file can spell out. An interface would need exporting.
+type Rejoin = {
   readonly ticket?: string
   readonly holder?: string
   readonly again?: boolean
@@ -172,7 +173,23 @@ type Prefixed<Name extends string, R extends Contract.Routes> = {
 
 type Nothing = Readonly<Record<never, never>>
 
-/** Describes a type of room. Throws a ContractError if one of its routes has the name of a built-in one. */
+/**
+ * Describes a type of room, such as a table or a match: the state that its members see, and the messages they exchange.
+ * Both ends import it. Throws a ContractError if one of its routes has the name of a built-in one.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Route } from "fiberwire"
+ * import { Room } from "fiberwire/rooms"
+ *
+ * const Table = Room.make("table", {
+ *   capacity: 4,
+ *   state: Schema.Struct({ pot: Schema.Int }),
+ *   server: { bet: Route.request({ payload: Schema.Int }) }
+ * })
+ * ```
+ */
 export const make = <
   const Name extends string,
   State extends Schema.Codec<object, unknown> = Schema.Struct<Nothing>,

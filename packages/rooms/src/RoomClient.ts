@@ -103,7 +103,25 @@ export interface RoomClient<R extends Room.Any> {
   readonly liveList: (query?: Query<R>) => Stream.Stream<Room.List<R>, CallFailure>
 }
 
-/** Throws a ContractError unless the client's contract includes `room.contract`. */
+/**
+ * Lets a connected client find and join rooms of one type. Throws a ContractError unless the client's contract includes
+ * `room.contract`.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema, Stream } from "effect"
+ * import { Client } from "fiberwire/client"
+ * import { Room, RoomClient } from "fiberwire/rooms"
+ *
+ * const Table = Room.make("table", { state: Schema.Struct({ pot: Schema.Int }) })
+ *
+ * const watchPot = Effect.gen(function* () {
+ *   const client = yield* Client.make(Table.contract, { url: "ws://127.0.0.1:4000" })
+ *   const table = yield* RoomClient.make(client, Table).joinOrCreate()
+ *   yield* Stream.runForEach(table.changes, (state) => Effect.log(state.pot))
+ * }).pipe(Effect.scoped)
+ * ```
+ */
 export const make = <R extends Room.Any>(
   client: { readonly connection: Client.Connection },
   room: R,

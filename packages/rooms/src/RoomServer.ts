@@ -24,8 +24,24 @@ export interface Rooms<Name extends string> {
 }
 
 /**
- * Serves every route of `room.contract`. `setup` runs once for each room, as its first turn and in its Scope, which
- * closes when the room ends. For a durable room it runs again at each restore.
+ * Runs the rooms of one type, with their matchmaking. `setup` returns a room's handlers and hooks. It runs once for
+ * each room before anyone joins, and again each time a durable room is restored. Its Scope closes when the room ends.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Schema } from "effect"
+ * import { Route } from "fiberwire"
+ * import { Room, RoomServer } from "fiberwire/rooms"
+ *
+ * const Table = Room.make("table", {
+ *   state: Schema.Struct({ pot: Schema.Int }),
+ *   server: { bet: Route.request({ payload: Schema.Int }) }
+ * })
+ *
+ * const TableLive = RoomServer.layer(Table, { state: () => ({ pot: 0 }) }, (room) =>
+ *   Effect.succeed({ handlers: { bet: (chips) => Effect.sync(() => void (room.state.pot += chips)) } })
+ * )
+ * ```
  */
 export const layer = <
   R extends Room.Any,
@@ -76,6 +92,18 @@ export interface Matchmaker<R extends Room.Any> {
   readonly count: Effect.Effect<number>
 }
 
-/** The matchmaker of a type of room, from its `layer`. */
+/**
+ * Lets server code open rooms, list them and put players in them. It needs that type's `RoomServer.layer`.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Room, RoomServer } from "fiberwire/rooms"
+ *
+ * const Table = Room.make("table", { capacity: 4 })
+ *
+ * const openFinal = Effect.flatMap(RoomServer.matchmaker(Table), (tables) => tables.open({}, { key: "final" }))
+ * ```
+ */
 export const matchmaker = <R extends Room.Any>(room: R): Effect.Effect<Matchmaker<R>, never, Rooms<R["name"]>> =>
   matchmakerOf(room)

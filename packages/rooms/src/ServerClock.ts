@@ -24,7 +24,10 @@ export interface Options {
   readonly interval?: Duration.Input | undefined
 }
 
-/** Measures until the scope or the client closes. */
+/**
+ * Estimates the server's time and the round trip, for an Effect client. It measures until the scope or the client
+ * closes.
+ */
 export const make = (
   client: { readonly connection: Client.Connection },
   options?: Options
@@ -34,7 +37,21 @@ export const make = (
     return Effect.as(Effect.forkScoped(keepMeasuring(supervisorOf(client), estimate, options?.interval)), estimate)
   })
 
-/** The same for a Promise client. It measures until the signal aborts or the client closes. */
+/**
+ * Estimates the server's time and the round trip, for a `PromiseClient`. It measures until the signal aborts or the
+ * client closes.
+ *
+ * @example
+ * ```ts
+ * import { PromiseClient } from "fiberwire/client"
+ * import { ServerClock } from "fiberwire/rooms"
+ *
+ * declare const client: { connection: PromiseClient.Connection }
+ *
+ * const clock = ServerClock.start(client)
+ * const secondsLeft = (endsAt: number) => (endsAt - clock.now()) / 1000
+ * ```
+ */
 export const start = (
   client: { readonly connection: PromiseClient.Connection },
   options?: Options & PromiseClient.Abortable

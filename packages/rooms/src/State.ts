@@ -11,10 +11,32 @@ export interface hidden<S extends Schema.Top> extends Schema.optionalKey<S> {
   readonly "~hidden": S
 }
 
-/** Keeps a Struct field from each client until its view shows it. */
+/**
+ * Keeps a field of a room's state on the server. A member is sent it only after `member.view.show`.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { State } from "fiberwire/rooms"
+ *
+ * const Player = Schema.Struct({ name: Schema.String, hand: State.hidden(Schema.Array(Schema.Int)) })
+ *
+ * const showHand = (view: State.View, player: State.Draft<typeof Player>) => view.show(player, "hand")
+ * ```
+ */
 export const hidden = <S extends Schema.Top>(schema: S): hidden<S> => markHidden(schema)
 
-/** Keeps each entry of a Record from each client until its view shows it. */
+/**
+ * Keeps each entry of a Record on the server. A member is sent one only after `member.view.show`, as for fog of war.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { State } from "fiberwire/rooms"
+ *
+ * const World = Schema.Struct({ units: State.hiddenEntries(Schema.Record(Schema.String, Schema.Int)) })
+ * ```
+ */
 export const hiddenEntries = <K extends Schema.Record.Key, V extends Schema.Top>(
   record: Schema.$Record<K, V>
 ): Schema.$Record<K, V> => record.annotate({ [marks.hiddenEntries]: true })

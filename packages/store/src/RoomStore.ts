@@ -18,7 +18,17 @@ export interface Options {
   readonly lease?: Duration.Input | undefined
 }
 
-/** A store in the database that the URL names. It makes its tables if they are missing. */
+/**
+ * Keeps durable rooms in SQLite or PostgreSQL, so that they outlast the process. Provide it to the rooms' Layers. It
+ * makes its tables if they are missing.
+ *
+ * @example
+ * ```ts
+ * import { RoomStore } from "fiberwire/store"
+ *
+ * const Store = RoomStore.layer({ url: "sqlite:rooms.db" })
+ * ```
+ */
 export const layer = ({ lease, url }: Options): Layer.Layer<RoomStore, StoreError> => {
   if (lease === undefined) return storeLayer(openStorage(url))
   const millis = Option.match(Duration.fromInput(lease), { onNone: () => Number.NaN, onSome: Duration.toMillis })

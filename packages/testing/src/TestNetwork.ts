@@ -49,7 +49,7 @@ export interface RawClient {
   readonly link: Link
 }
 
-/** The network. */
+/** The network in memory that a test's server and clients share. `TestServer.layer` provides it. */
 export class TestNetwork extends Context.Service<TestNetwork, { readonly url: string }>()("fiberwire/TestNetwork") {}
 
 const network = TestNetwork.useSync(Network.of)
@@ -65,7 +65,24 @@ export const layer: Layer.Layer<TestNetwork | Transport.Transport> = Layer.merge
   )
 ).pipe(Layer.provideMerge(Layer.effect(TestNetwork, lastingOrNew)))
 
-/** A client, and the link it connects over. With `plain` it behaves as Shardy's own client does. */
+/**
+ * Connects a client to the test's server. The `link` lets the test cut, pause or delay its connection. With `plain` the
+ * client behaves as Shardy's own does.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Contract } from "fiberwire"
+ * import { TestNetwork } from "fiberwire/testing"
+ *
+ * declare const Game: Contract.Any
+ *
+ * const dropConnection = Effect.gen(function* () {
+ *   const { link } = yield* TestNetwork.connect(Game)
+ *   yield* link.cut
+ * })
+ * ```
+ */
 export const connect = <C extends Contract.Any, R = never>(
   contract: C,
   options: Omit<Client.Options<NoInfer<C>, R>, "url" | "dialer"> & LinkOptions & { readonly plain?: boolean } = {}

@@ -16,7 +16,21 @@ export interface TestRoomStore {
   readonly unpause: Effect.Effect<void>
 }
 
-/** An empty store, for a test that shares it between servers or gives it faults. */
+/**
+ * Makes an empty room store in memory, for a test that shares it between servers or makes it fail.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { TestRoomStore } from "fiberwire/testing"
+ *
+ * const duringOutage = Effect.gen(function* () {
+ *   const store = yield* TestRoomStore.make
+ *   yield* store.setOffline(true)
+ *   return store.layer
+ * })
+ * ```
+ */
 export const make: Effect.Effect<TestRoomStore> = Effect.sync(() => {
   const store = new MemoryStore()
   return {

@@ -14,8 +14,23 @@ import * as TestNetwork from "./TestNetwork.ts"
 import * as TestRoomStore from "./TestRoomStore.ts"
 
 /**
- * `Server.layer` with `TestNetwork.layer` under it. Unless `drainTimeout` is set, its shutdown does not wait for
- * calls in flight, because nobody moves a TestClock once a test has ended.
+ * Runs a server in memory for a test, with no port. Unless `drainTimeout` is set, its shutdown does not wait for
+ * running calls, because nobody moves a TestClock once a test has ended.
+ *
+ * @example
+ * ```ts
+ * import { Effect, Layer, Schema } from "effect"
+ * import { Contract, Route } from "fiberwire"
+ * import { TestNetwork, TestServer } from "fiberwire/testing"
+ *
+ * const Game = Contract.make("game", { server: { roll: Route.request({ success: Schema.Int }) } })
+ * const TestGame = TestServer.layer(Game).pipe(Layer.provide(Game.toLayer({ roll: () => Effect.succeed(4) })))
+ *
+ * const roll = Effect.gen(function* () {
+ *   const { client } = yield* TestNetwork.connect(Game)
+ *   return yield* client.roll()
+ * }).pipe(Effect.provide(TestGame))
+ * ```
  */
 export const layer = <C extends Contract.Any>(
   contract: C,
@@ -56,8 +71,24 @@ export interface Restartable<Services, E = never> {
 }
 
 /**
- * Starts a Layer that has `TestServer.layer` in it, and gives it a `RoomStore` in memory: a new one, or the `store`
- * that several servers share. The server crashes when the scope closes.
+ * Runs a server that a test can crash and start again. It takes a Layer that has `TestServer.layer` in it, and gives it
+ * a `RoomStore` in memory: a new one, or the `store` that several servers share. The server crashes when the scope
+ * closes.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Contract } from "fiberwire"
+ * import { TestServer } from "fiberwire/testing"
+ *
+ * const Game = Contract.make("game", {})
+ *
+ * const crashOnce = Effect.gen(function* () {
+ *   const server = yield* TestServer.restartable(TestServer.layer(Game))
+ *   yield* server.crash
+ *   yield* server.start
+ * })
+ * ```
  */
 export const restartable = <A, E, R>(
   server: Layer.Layer<A, E, R>,

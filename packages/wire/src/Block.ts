@@ -9,7 +9,7 @@ import * as block from "./internal/block.ts"
 export const Type = block.Type
 export type Type = block.Type
 
-/** One block. */
+/** One frame of Shardy's wire: its kind, and its bytes without the header. */
 export interface Block {
   readonly type: Type
   readonly body: Uint8Array

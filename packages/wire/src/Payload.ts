@@ -6,7 +6,7 @@ import { empty } from "../../base/src/bytes.ts"
 export const Type = { Request: 0, Command: 1, Response: 2, Subscribe: 3, Item: 4, Credit: 5, Cancel: 6 } as const
 export type Type = (typeof Type)[keyof typeof Type]
 
-/** One message. */
+/** One raw message: a route's name, and data that is not decoded yet. */
 export interface Payload {
   readonly type: Type
   /** The route. */
@@ -22,7 +22,17 @@ export interface Payload {
   readonly note?: unknown
 }
 
-/** Makes a payload. The id defaults to 0, the data and the error to empty. */
+/**
+ * Makes a raw message, for a Protocol or a Commander of your own. The id defaults to 0, the data and the error to
+ * empty.
+ *
+ * @example
+ * ```ts
+ * import { Payload } from "fiberwire/wire"
+ *
+ * const ping = Payload.make({ type: Payload.Type.Command, name: "ping" })
+ * ```
+ */
 export const make = (fields: Pick<Payload, "type" | "name"> & Partial<Payload>): Payload => ({
   type: fields.type,
   name: fields.name,

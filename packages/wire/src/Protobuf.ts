@@ -80,7 +80,19 @@ export const map = <T extends Type>(
   schema: mapOf(key, valueOf(type, checks))
 })
 
-/** A Struct of the fields, in the format `protobuf`. A field that is wrongly declared throws here, by name. */
+/**
+ * Declares a Struct that travels as Protocol Buffers. A field that is wrongly declared throws here, by name.
+ *
+ * @example
+ * ```ts
+ * import { Route } from "fiberwire"
+ * import { Protobuf } from "fiberwire/wire"
+ *
+ * const Position = Protobuf.message({ x: Protobuf.field(1, "float"), y: Protobuf.field(2, "float") })
+ *
+ * const move = Route.command({ payload: Position })
+ * ```
+ */
 export const message = <Fields extends Readonly<Record<string, Field>>>(
   fields: Fields
 ): Schema.Struct<{ readonly [Name in keyof Fields]: Fields[Name]["schema"] }> => {

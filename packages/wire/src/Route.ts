@@ -31,7 +31,9 @@ export interface Options<P, M> {
   readonly description?: string | undefined
 }
 
-/** A route. For a stream, `success` is the Schema of one item. */
+/**
+ * One message of a contract, from `request`, `command` or `stream`. For a stream, `success` is the Schema of one item.
+ */
 export interface Route<
   out K extends Kind = Kind,
   out P = unknown,
@@ -59,7 +61,19 @@ export type Success<R extends Route> = R["success"]["Type"]
 /** The errors that a route and its middleware declare. */
 export type Error<R extends Route> = R["error"]["Type"] | R["middleware"][number]["error"]["Type"]
 
-/** A call that is answered once, with a result or an error. */
+/**
+ * Declares a call that is answered once, with a `success` or an `error`. Each part is optional.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Route } from "fiberwire"
+ *
+ * class SoldOut extends Schema.TaggedError<SoldOut>()("SoldOut", {}) {}
+ *
+ * const buy = Route.request({ payload: Schema.Struct({ item: Schema.String }), success: Schema.Int, error: SoldOut })
+ * ```
+ */
 export const request = <P = void, A = void, E extends Tagged = never, M extends MiddlewareKey = never>(
   options: Options<P, M> & {
     readonly success?: Schema.Codec<A, unknown> | undefined
@@ -67,7 +81,17 @@ export const request = <P = void, A = void, E extends Tagged = never, M extends 
   } = {}
 ): Route<"request", NoInfer<P>, NoInfer<A>, NoInfer<E>, NoInfer<M>> => makeRoute("request", options)
 
-/** A message that gets no answer. From server to client it is a push. */
+/**
+ * Declares a message that gets no answer. Among a contract's `client` routes it is a push from the server.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Route } from "fiberwire"
+ *
+ * const move = Route.command({ payload: Schema.Struct({ x: Schema.Finite, y: Schema.Finite }) })
+ * ```
+ */
 export const command = <P = void, M extends MiddlewareKey = never>(
   options: Options<P, M> & {
     /** While the peer cannot keep up, only the latest value waits. */
@@ -77,7 +101,18 @@ export const command = <P = void, M extends MiddlewareKey = never>(
   } = {}
 ): Route<"command", NoInfer<P>, void, never, NoInfer<M>> => makeRoute("command", options)
 
-/** A call that is answered with items, at the pace the caller takes them. Both ends must be native. */
+/**
+ * Declares a call that is answered with many items, at the pace the caller takes them. Both ends must be Fiberwire's
+ * own.
+ *
+ * @example
+ * ```ts
+ * import { Schema } from "effect"
+ * import { Route } from "fiberwire"
+ *
+ * const history = Route.stream({ payload: Schema.Struct({ channel: Schema.String }), item: Schema.String })
+ * ```
+ */
 export const stream = <A, P = void, E extends Tagged = never, M extends MiddlewareKey = never>(
   options: Options<P, M> & {
     readonly item: Schema.Codec<A, unknown>

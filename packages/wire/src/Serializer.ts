@@ -46,5 +46,16 @@ export const Serializer: Context.Reference<Serializer> = Context.Reference("fibe
   defaultValue: () => shardy
 })
 
-/** Replaces the serializer, for a server or a client. */
+/**
+ * Changes how each message is wrapped in bytes, to match Shardy clients that have a serializer of their own. Provide it
+ * to a server or a client.
+ *
+ * @example
+ * ```ts
+ * import { Serializer } from "fiberwire"
+ * import { Format } from "fiberwire/wire"
+ *
+ * const MessagePackData = Serializer.layer({ ...Serializer.shardy, format: Format.messagePack })
+ * ```
+ */
 export const layer = (serializer: Serializer): Layer.Layer<never> => Layer.succeed(Serializer, serializer)

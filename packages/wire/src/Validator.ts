@@ -77,7 +77,17 @@ export const Validator: Context.Reference<Validator> = Context.Reference("fiberw
   defaultValue: () => shardy
 })
 
-/** Replaces the validator, for a server or a client. Build it in an Effect to give it services. */
+/**
+ * Changes how the handshake is made and checked, to match Shardy clients that have a validator of their own. Provide it
+ * to a server or a client, and build it in an Effect to give it services. To check a login, use `Authenticator`.
+ *
+ * @example
+ * ```ts
+ * import { Validator } from "fiberwire"
+ *
+ * const AnyHandshake = Validator.layer(Validator.noCheck)
+ * ```
+ */
 export const layer = <E = never, R = never>(
   validator: Validator | Effect.Effect<Validator, E, R>
 ): Layer.Layer<never, E, Exclude<R, Scope.Scope>> =>
