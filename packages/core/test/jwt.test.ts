@@ -1,35 +1,11 @@
-// Tokens are signed with node:crypto, which shares no code with the verifier.
 import * as Crypto from "node:crypto"
 import { expect, it } from "@effect/vitest"
-import { Effect, Layer, Redacted, Schema } from "effect"
-import { Contract, Jwt, Route } from "fiberwire"
-import { TestNetwork } from "fiberwire/testing"
+import { Effect, Layer, Redacted } from "effect"
+import { Jwt } from "fiberwire"
 import { pass } from "../../project/support/bounded.ts"
-import { withServer } from "../../project/support/harness.ts"
+import { captureLogs } from "../../project/support/harness.ts"
+import { Api, connect, curve, edwards, hmac, pemOf, rsa, secret, serve, sign } from "./support/tokens.ts"
 
-const Api = Contract.make("api", {
-  principal: Schema.Struct({ role: Schema.Literals(["player", "admin"]) }),
-  server: { me: Route.request({ success: Schema.Json }) }
-})
-const handlers = Api.toLayer({ me: (_, { userId, principal }) => Effect.succeed({ userId, ...principal }) })
-
-const secret = "a secret of thirty-two bytes or more"
-const claims = { sub: "ada", exp: 5, role: "player", iss: "studio", aud: "game" }
-const hmac =
-  (key, hash = "sha256") =>
-  (input) =>
-    Crypto.createHmac(hash, key).update(input).digest()
-const sign = (changes = {}, alg = "HS256", signer = hmac(secret)) => {
-  const input = [{ alg }, { ...claims, ...changes }]
-    .map((part) => Buffer.from(JSON.stringify(part)).toString("base64url"))
-    .join(".")
-  return `${input}.${signer(Buffer.from(input)).toString("base64url")}`
-}
-const pemOf = ({ publicKey }) => publicKey.export({ type: "spki", format: "pem" })
-const curve = Crypto.generateKeyPairSync("ec", { namedCurve: "P-256" })
-
-const serve = (options, body) => withServer(Api, Layer.merge(handlers, Jwt.layer(Api, options)), body)
-const connect = (token) => Effect.map(TestNetwork.connect(Api, { token, reconnect: false }), ({ client }) => client)
 const strict = { secret: Redacted.make(secret), issuer: "studio", audience: ["game", "chat"] }
 
 it.effect("yields the principal and the user, takes a refresh, and kicks at the expiry", () =>
@@ -80,10 +56,10 @@ it.effect("adds the clock tolerance to the expiry, and takes any far one", () =>
 )
 
 it.effect.each([
-  { alg: "RS256", hash: "sha256", pair: Crypto.generateKeyPairSync("rsa", { modulusLength: 2048 }) },
+  { alg: "RS256", hash: "sha256", pair: rsa },
   { alg: "ES256", hash: "sha256", pair: curve },
   { alg: "ES384", hash: "sha384", pair: Crypto.generateKeyPairSync("ec", { namedCurve: "P-384" }) },
-  { alg: "EdDSA", hash: null, pair: Crypto.generateKeyPairSync("ed25519") }
+  { alg: "EdDSA", hash: null, pair: edwards }
 ])("takes $alg from the public key, and no token that uses that key as a secret", ({ alg, hash, pair }) =>
   serve({ publicKey: pemOf(pair) }, function* () {
     const signer = (input) => Crypto.sign(hash, input, { key: pair.privateKey, dsaEncoding: "ieee-p1363" })
@@ -97,11 +73,25 @@ it.effect.each([
   [/as publicKey/, { secret: pemOf(curve) }],
   [/PEM/, { publicKey: "not a key" }],
   [/for RS256;/, { publicKey: pemOf(curve), algorithm: "RS256" }],
-  [/either/, { secret: undefined }]
+  [/either/, { secret: undefined }],
+  [/either/, { secret, jwksUrl: "https://127.0.0.1/keys" }],
+  [/https:/, { jwksUrl: "http://login.example/keys" }],
+  [/https:/, { jwksUrl: "/keys" }]
 ])("does not start with a bad key: %s", ([message, options]) =>
   Effect.gen(function* () {
     const error = yield* Effect.flip(Layer.build(Jwt.layer(Api, options)))
     expect(error).toBeInstanceOf(Jwt.JwtError)
     expect(error.message).toMatch(message)
+  })
+)
+
+it.effect("warns at the start only when no audience is set", () =>
+  Effect.gen(function* () {
+    const { lines, layer } = captureLogs()
+    const start = (options) => Layer.build(Layer.provide(Jwt.layer(Api, options), layer))
+    yield* start({ secret, audience: "game" })
+    expect(lines).toEqual([])
+    yield* start({ secret })
+    expect(lines).toEqual([{ level: "Warn", text: expect.stringMatching(/no audience/) }])
   })
 )

@@ -1,33 +1,9 @@
-import * as Http from "node:http"
-import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import { expect, it } from "@effect/vitest"
-import { Context, Effect, Layer, References, Schema } from "effect"
-import { HttpRouter } from "effect/http"
-import { Authenticator, Contract, Jwt, Refused, Route, Server } from "fiberwire"
+import { Effect } from "effect"
+import { Jwt } from "fiberwire"
 import { GuestLogin as Guest, PromiseClient } from "fiberwire/client"
-import { GuestLogin, NodeTransport } from "fiberwire/node"
-import { WebSocket } from "ws"
-
-const Game = Contract.make("game", {
-  principal: Schema.Struct({ name: Schema.String }),
-  server: { me: Route.request({ success: Schema.Json }) }
-})
-const handlers = Game.toLayer({ me: (_, { userId, principal }) => Effect.succeed({ userId, ...principal }) })
-const secret = "a secret of thirty-two bytes or more"
-
-const serve = Effect.fnUntraced(function* (login, socketOptions = {}) {
-  const game = Server.layer(Game).pipe(
-    Layer.provide([handlers, login, NodeTransport.layerRouter("/ws", socketOptions)])
-  )
-  const context = yield* Layer.build(
-    HttpRouter.serve(game).pipe(
-      Layer.provide(NodeHttpServer.layer(Http.createServer, { host: "127.0.0.1", port: 0 })),
-      Layer.provide(Layer.succeed(References.MinimumLogLevel, "None"))
-    )
-  )
-  const url = Context.get(context, Server.Server).urls[0]
-  return { url, origin: `http://${new URL(url).host}` }
-})
+import { GuestLogin } from "fiberwire/node"
+import { Game, secret, serve } from "./support/login.ts"
 
 const start = (options = {}) =>
   serve(GuestLogin.layer(Game, { secret, principal: () => ({ name: "Ada" }), ...options }))
