@@ -42,7 +42,8 @@ export interface ClientResult<C extends Contract.Any> {
 export const useClient = <C extends Contract.Any>(contract: C, options: ClientOptions<NoInfer<C>>): ClientResult<C> => {
   const latest = useLatest(options)
   const { url, token } = options
-  const key = JSON.stringify([url, typeof token === "function" || token]) + outline(contract)
+  const key =
+    JSON.stringify([url, typeof token === "function" || token]) + outline(contract.server) + outline(contract.client)
   // Hot reload keeps state, and drops what `useMemo` has.
   const [kept, keep] = useState(() => ({ key, store: new ClientStore(contract, latest) }))
   if (kept.key !== key) keep({ key, store: new ClientStore(contract, latest) })

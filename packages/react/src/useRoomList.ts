@@ -23,7 +23,7 @@ const logFailure = (error: unknown) => void Effect.runFork(Effect.logError("The 
  * export const Lobby = () => {
  *   const { client } = useClient(Table.contract, { url: "/ws" })
  *   const list = useRoomList(client, Table, { limit: 10 })
- *   return list === undefined ? "Loading…" : `${list.rooms.length} tables`
+ *   return list === undefined ? "Loading…" : `${list.length} tables`
  * }
  * ```
  */

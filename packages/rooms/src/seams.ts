@@ -1,4 +1,5 @@
 // What the other folders may use of rooms. It is not published.
+export { setAside } from "./internal/client/desk.ts"
 export { ways } from "./internal/client/join.ts"
 export { ListChanges } from "./internal/matchmaking/listChanges.ts"
 export type {

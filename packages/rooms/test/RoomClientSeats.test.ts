@@ -65,7 +65,8 @@ describe.each(peers)("a $kind client's held seat", ({ plain }) => {
     const { matches } = yield* connect({ plain, tickets })
     const room = yield* matches.rejoin()
     expect([room.id, room.memberId, events]).toEqual([before.id, before.memberId, ["join"]])
-    expect((yield* Effect.flip(matches.rejoin())).reason).toBe("AlreadySeated")
+    expect(yield* Effect.scoped(matches.rejoin())).toBe(room)
+    expect(yield* isOpen(room)).toBe(true)
     yield* room.leave
     expect([tickets.items.size, yield* matches.rejoin(), events]).toEqual([0, undefined, ["join", "leave Left"]])
   })

@@ -1,5 +1,4 @@
 import type * as SchemaAST from "effect/SchemaAST"
-import type * as Contract from "../../../core/src/Contract.ts"
 
 const outlineOf = (ast: SchemaAST.AST): unknown => {
   switch (ast._tag) {
@@ -21,13 +20,13 @@ const outlineOf = (ast: SchemaAST.AST): unknown => {
   }
 }
 
-const outlines = new WeakMap<Contract.Any, string>()
+const outlines = new WeakMap<object, string>()
 
-/** A contract's routes and their fields, as text. Hot reload makes new contract objects, and most say the same. */
-export const outline = (contract: Contract.Any): string => {
+/** The names and fields of routes or of a Schema, as text. Hot reload makes new objects, and most say the same. */
+export const outline = (described: object): string => {
   const text =
-    outlines.get(contract) ??
-    JSON.stringify([contract.server, contract.client], (_, value) => (value?.ast?._tag ? outlineOf(value.ast) : value))
-  outlines.set(contract, text)
+    outlines.get(described) ??
+    JSON.stringify(described, (_, value) => (value?.ast?._tag ? outlineOf(value.ast) : value))
+  outlines.set(described, text)
   return text
 }

@@ -2,16 +2,19 @@ import type { Abortable, Connection } from "../../../client/src/PromiseClient.ts
 import * as PromiseRoomClient from "../../../rooms/src/PromiseRoomClient.ts"
 import type * as Room from "../../../rooms/src/Room.ts"
 import type { Options } from "../../../rooms/src/RoomClient.ts"
-import { ways } from "../../../rooms/src/seams.ts"
+import { setAside, ways } from "../../../rooms/src/seams.ts"
 import { Disconnected } from "../../../wire/src/Errors.ts"
 import type { EnterRoom, RoomResult } from "../useRoom.ts"
 import type { Latest } from "./latest.ts"
+import { outline } from "./outline.ts"
 import { whenConnected } from "./retry.ts"
 import { Store } from "./store.ts"
 
 type Rooms<R extends Room.Any> = PromiseRoomClient.PromiseRoomClient<R>
 type Joined<R extends Room.Any> = PromiseRoomClient.Joined<R>
 type Client = { readonly connection: Connection }
+
+const stores = new WeakMap<Connection, Map<string, RoomStore<Room.Any>>>()
 
 const nothing = () => {}
 
@@ -52,6 +55,8 @@ export class RoomStore<R extends Room.Any> extends Store<RoomResult<R>> {
   private attempt: AbortController | undefined = undefined
   /** The search for a held seat. It is never aborted, as the server would give the seat all the same. */
   private search: Promise<Joined<R> | undefined> | undefined = undefined
+  private hasSearchFailed = false
+  private stopHearing = nothing
   private fallback: EnterRoom<R> | undefined = undefined
 
   constructor(client: Client, type: R, options: Options | undefined) {
@@ -68,17 +73,36 @@ export class RoomStore<R extends Room.Any> extends Store<RoomResult<R>> {
     if (enter === undefined || this.tried.has(user)) return
     this.tried.add(user)
     const { room, pending } = this.read()
-    if (pending) this.fallback ??= enter
-    else if (room === undefined) this.join(enter)
+    if (this.search !== undefined && this.attempt !== undefined) this.fallback ??= enter
+    else if (room === undefined && !pending) this.join(enter)
   }
 
   protected start(signal: AbortSignal): void {
     this.tried = new WeakSet()
     this.fallback = undefined
     signal.addEventListener("abort", () => this.leave())
+    for (const other of stores.get(this.client.connection)!.values()) {
+      if (other.type.name === this.type.name && other.read().room !== undefined) setAside(this.client, other.type)
+    }
+    this.client.connection.onChange(
+      (state) => {
+        // A server that has restarted may have the seat, or a state that fits.
+        const { room, pending, closed } = this.read()
+        const mayBeBack = this.hasSearchFailed || closed?.reason === "BadState"
+        if (state._tag === "Connected" && room === undefined && !pending && mayBeBack) this.takeUp(signal)
+      },
+      { signal }
+    )
+    this.takeUp(signal)
+  }
+
+  private takeUp(signal: AbortSignal): void {
+    this.hasSearchFailed = false
     this.run(async (rooms, attempt) => {
-      const held = await (this.search = this.findHeld(rooms, signal).finally(() => (this.search = undefined)))
-      return held ?? (attempt.aborted ? undefined : this.fallback?.(rooms))
+      const held = await (this.search = this.findHeld(rooms, signal)).finally(() => (this.search = undefined))
+      const { fallback } = this
+      this.fallback = undefined
+      return held ?? (attempt.aborted ? undefined : fallback?.(rooms))
     })
   }
 
@@ -95,8 +119,14 @@ export class RoomStore<R extends Room.Any> extends Store<RoomResult<R>> {
         }
       }
       return undefined
+    } catch (error) {
+      this.hasSearchFailed = true
+      throw error
     } finally {
-      if (!Object.hasOwn(this.type.client, "seated")) rooms.onSeated((room) => this.show(room), { signal })
+      if (!Object.hasOwn(this.type.client, "seated")) {
+        this.stopHearing()
+        this.stopHearing = rooms.onSeated((room) => this.show(room), { signal })
+      }
     }
   }
 
@@ -136,12 +166,11 @@ export class RoomStore<R extends Room.Any> extends Store<RoomResult<R>> {
   }
 }
 
-const stores = new WeakMap<Connection, Map<string, unknown>>()
-
-/** By the type's name, as hot reload gives a new object for the same type of room. */
+/** Hot reload gives a new object for the same type of room, which needs a new store only if its state differs. */
 export const roomStore = <R extends Room.Any>(client: Client, type: R, options: Options | undefined): RoomStore<R> => {
-  const byName = stores.get(client.connection) ?? new Map<string, unknown>()
-  const store = byName.get(type.name) ?? new RoomStore(client, type, options)
-  stores.set(client.connection, byName.set(type.name, store))
-  return store as RoomStore<R>
+  const key = type.name + outline(type.state)
+  const byType = stores.get(client.connection) ?? new Map<string, RoomStore<Room.Any>>()
+  const store = byType.get(key) ?? new RoomStore<Room.Any>(client, type, options)
+  stores.set(client.connection, byType.set(key, store))
+  return store as never
 }

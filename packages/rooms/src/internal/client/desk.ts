@@ -1,3 +1,4 @@
+import type * as Deferred from "effect/Deferred"
 import { type Supervisor, supervisorOf } from "../../../../client/src/seams.ts"
 import { ContractError } from "../../../../core/src/Contract.ts"
 import type * as Room from "../../Room.ts"
@@ -7,6 +8,10 @@ import { TicketKeeper } from "./ticketKeeper.ts"
 
 interface Latest {
   seat?: ClientSeat
+  /** The room object of `seat`, once its join has succeeded. */
+  joined?: unknown
+  /** Done when the join of `seat` has ended. A wait in a queue has none, as it may last for hours. */
+  entered?: Deferred.Deferred<void> | undefined
   ticket?: string | undefined
 }
 
@@ -33,3 +38,7 @@ export const deskFor = (client: { readonly connection: object }, room: Room.Any,
   const tickets = new TicketKeeper(supervisor, room.name, options?.tickets, latest)
   return { supervisor, room, latest, tickets, isDirect: options?.direct === true }
 }
+
+/** Closes the client's open room of a type and keeps the seat, so that a rejoin can take it up with other Schemas. */
+export const setAside = (client: { readonly connection: object }, room: Room.Any): void =>
+  deskFor(client, room).latest.seat?.end({ reason: "Disconnected", message: "The room's definition has changed" })

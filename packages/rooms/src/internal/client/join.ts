@@ -75,6 +75,25 @@ const isInDoubt = (cause: Cause.Cause<unknown>) => {
 }
 
 /**
+ * Waits for the join that is under way, and then gives its caller a turn. A page that mounts twice leaves its first
+ * room only when the Promise for it has resolved.
+ */
+export const afterEarlierJoin = ({ latest }: Pick<Desk, "latest">, route: string, options?: CallOptions) => {
+  const wait: Effect.Effect<void> = Effect.suspend(() => {
+    const { seat, entered } = latest
+    if (seat === undefined || seat.why !== undefined) return Effect.void
+    const turn = Effect.andThen(entered === undefined ? Effect.void : Deferred.await(entered), Effect.yieldNow)
+    return Effect.flatMap(turn, () => (latest.seat === seat ? Effect.void : wait))
+  })
+  return options?.timeout === undefined
+    ? wait
+    : Effect.timeoutOrElse(wait, {
+        duration: options.timeout,
+        orElse: () => Effect.fail(new Timeout({ route }))
+      })
+}
+
+/**
  * Takes a seat, waits for its first state, and hands it to `own`. A join that fails or is interrupted leaves no seat.
  * A rejoin never gives one up, as the player had it before.
  */
@@ -99,13 +118,16 @@ export const enter = <A, R>(
 
   return Effect.suspend(() => {
     let seat: ClientSeat | undefined
-    const attempt: Effect.Effect<Seated, unknown> = supervisor.withSession((session) => {
+    const entered = Deferred.makeUnsafe<void>()
+    const take: Effect.Effect<Seated, unknown> = supervisor.withSession((session) => {
       const earlier = latest.seat
       if (earlier !== undefined && !Deferred.isDoneUnsafe(earlier.vacated)) {
         if (earlier.why === undefined) return Effect.fail(roomError("AlreadySeated"))
         return Effect.andThen(inTime(earlier.vacated), attempt)
       }
       const taken = (seat = latest.seat = new ClientSeat(supervisor, session, room, tickets))
+      latest.joined = undefined
+      latest.entered = way === "queue" ? undefined : entered
       if (way === "rejoin") taken.takeUp()
       return Effect.gen(function* () {
         const request = (payload: unknown) => session.endpoint.outbound.request(entry, payload, timeout)
@@ -129,12 +151,18 @@ export const enter = <A, R>(
         return yield* session.ended ?? new RoomError({ reason: "Closed", message: why.message })
       })
     })
-    return Effect.onError(Effect.flatMap(attempt, own), (cause) =>
-      Effect.sync(() =>
-        way !== "rejoin" && isInDoubt(cause)
-          ? seat?.leave()
-          : seat?.end({ reason: "Disconnected", message: "The join failed" })
-      )
+    const attempt: typeof take = Effect.andThen(afterEarlierJoin({ latest }, entry.name, options), take)
+    const owned = Effect.map(Effect.flatMap(attempt, own), (joined) => {
+      if (latest.seat === seat) latest.joined = joined
+      Deferred.doneUnsafe(entered, Effect.void)
+      return joined
+    })
+    return Effect.onError(owned, (cause) =>
+      Effect.sync(() => {
+        if (way !== "rejoin" && isInDoubt(cause)) seat?.leave()
+        else seat?.end({ reason: "Disconnected", message: "The join failed" })
+        Deferred.doneUnsafe(entered, Effect.void)
+      })
     )
   })
 }

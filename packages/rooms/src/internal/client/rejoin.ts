@@ -4,7 +4,7 @@ import { CallError, Disconnected } from "../../../../wire/src/Errors.ts"
 import type { RejoinOptions } from "../../RoomClient.ts"
 import { noSeat, RoomError } from "../room/messages.ts"
 import type { Desk } from "./desk.ts"
-import { type Ask, enter, type Own, routeIsTaken } from "./join.ts"
+import { afterEarlierJoin, type Ask, enter, type Own, routeIsTaken } from "./join.ts"
 import { isLocked } from "./tabLock.ts"
 
 // The server waits a while for a durable room that is between owners, and a lease lasts longer than one such wait.
@@ -20,13 +20,19 @@ const takeUp = <A, R>(desk: Desk, ask: Ask, options: CallOptions | undefined, ow
     isRefusal(error, "NotFound", "Closed") ? Effect.undefined : Effect.fail(error)
   )
 
-/** Takes up the session's own seat, or else the stored ticket's, or else the user's. Undefined if there is none. */
+const openRoom = <A>({ latest }: Desk) =>
+  latest.seat?.why === undefined ? (latest.joined as A | undefined) : undefined
+
+/** Gives the open room, or takes up the session's seat, the stored ticket's or the user's. Undefined if there is none. */
 export const rejoin = <A, R>(
   desk: Desk,
   options: RejoinOptions | undefined,
   own: Own<A, R>
 ): Effect.Effect<A | undefined, unknown, R> =>
   Effect.gen(function* () {
+    yield* afterEarlierJoin(desk, `${desk.room.name}.rejoin`, options)
+    const open = openRoom<A>(desk)
+    if (open !== undefined) return open
     const ticket = yield* desk.tickets.read()
     const isAnotherTabs = ticket !== undefined && options?.takeOver !== true && (yield* isLocked(ticket))
     const ask: Ask = (request, holder) => {
@@ -46,7 +52,11 @@ export const rejoin = <A, R>(
         return request({ holder })
       })
     }
-    return yield* takeUp(desk, ask, options, own)
+    return yield* Effect.catch(takeUp(desk, ask, options, own), (error) => {
+      // Another rejoin may have begun while this one read its ticket.
+      const taken = isRefusal(error, "AlreadySeated") ? openRoom<A>(desk) : undefined
+      return taken === undefined ? Effect.fail(error) : Effect.succeed(taken)
+    })
   })
 
 /** Waits for the push `seated`, or takes those that have come. It fails once the client has closed. */
