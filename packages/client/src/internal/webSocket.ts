@@ -72,21 +72,34 @@ class PlatformSocket extends Socket {
   }
 }
 
+const isRelative = (url: string) => /^\.{0,2}\//.test(url)
+
+// Older platforms take neither a relative URL nor `http`.
+const socketUrl = (url: string) => (isRelative(url) ? new URL(url, location.href).href : url).replace(/^http/i, "ws")
+
+// The platform hides the HTTP status, so a wrong path looks like a server that is down. The query may hold a token.
+const whatToCheck = ({ protocol, host, pathname }: URL) =>
+  `Could not connect to ${protocol}//${host}${pathname}. Check that the server is running, ` +
+  `that it takes WebSockets at the path ${pathname}, and that any proxy passes them on`
+
 /** Dials with the WebSocket of a browser, or of Node 22 and later. */
 export const dialWebSocket: Dialer = (url) =>
   Effect.callback((resume) => {
     const fail = (message: string) => resume(Effect.fail(new Disconnected({ reason: "Unreachable", message })))
-    if (!/^wss?:/i.test(url) || typeof WebSocket === "undefined") {
+    if (isRelative(url) && typeof location === "undefined") {
+      return fail("A relative URL works only in a page. Give a whole one, such as ws://localhost:3000/ws")
+    }
+    if (!(isRelative(url) || /^(ws|http)s?:/i.test(url)) || typeof WebSocket === "undefined") {
       return fail(`Dialing this URL needs a Dialer: provide NodeTransport.layerDialer() from "fiberwire/node"`)
     }
     let ws: WebSocket
     try {
-      ws = new WebSocket(url)
+      ws = new WebSocket(socketUrl(url))
     } catch (error) {
       return fail(String(error))
     }
     ws.binaryType = "arraybuffer"
     ws.onopen = () => resume(Effect.succeed(new PlatformSocket(ws)))
-    ws.onerror = ws.onclose = () => fail(`Could not connect to ${new URL(url).host}`)
+    ws.onerror = ws.onclose = () => fail(whatToCheck(new URL(ws.url)))
     return Effect.sync(() => ws.close())
   })

@@ -48,6 +48,12 @@ export const streamOpener = (options: DialOptions) => {
 
 const upgrade = (url: URL, stream: Duplex, peer: Peer, fail: Fail, onOpen: (socket: Socket) => void) => {
   const ws = new WebSocket(url, { ...wsOptions(block.maxBodySize), createConnection: () => stream as Net.Socket })
+  ws.once("unexpected-response", (_, { statusCode }) => {
+    const advice =
+      statusCode === 404 || statusCode === 200 ? `: it takes no WebSockets at the path ${url.pathname}` : ""
+    fail(new Error(`Unexpected server response: ${statusCode}${advice}`))
+    ws.terminate()
+  })
   ws.on("error", fail).once("open", () => {
     const socket = new WsSocket(ws, stream, peer, "client")
     ws.off("error", fail)
@@ -80,5 +86,10 @@ export const makeDialer = (options: DialOptions): Dialer => {
       return Effect.sync(() => raw?.destroy())
     })
   return (url) =>
-    Result.match(parseSocketUrl(url), { onSuccess: dial, onFailure: (why) => unreachable(`Could not connect: ${why}`) })
+    /^\.{0,2}\//.test(url)
+      ? unreachable("A relative URL works only in a page. Give a whole one, such as ws://localhost:3000/ws")
+      : Result.match(parseSocketUrl(url.replace(/^http(?=s?:)/i, "ws")), {
+          onSuccess: dial,
+          onFailure: (why) => unreachable(`Could not connect: ${why}`)
+        })
 }
