@@ -61,7 +61,7 @@ const shared = (isQuick: boolean) => ({
     exclude: [
       ...isolated,
       ...onlyOnBun,
-      ...apart.flatMap((name) => named(`project/test/${name}`)),
+      ...apart.flatMap((name) => named(`project/test/${name}*`)),
       ...(isQuick ? long : [])
     ],
     isolate: false,
@@ -86,7 +86,7 @@ const projectsOf = (mode: string) => {
     const project = eachAlone("bun", onBun)
     return [{ ...project, test: { ...project.test, isolate: false } }]
   }
-  if (apart.includes(mode)) return [eachAlone(mode, named(`project/test/${mode}`))]
+  if (apart.includes(mode)) return [eachAlone(mode, named(`project/test/${mode}*`))]
   return mode === "quick" ? [shared(true)] : [shared(false), eachAlone("isolated", isolated)]
 }
 

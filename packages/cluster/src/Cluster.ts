@@ -13,6 +13,8 @@ import { clusterLayer, termsOf } from "./internal/service.ts"
 import { Cluster } from "./internal/tag.ts"
 
 export { Cluster, ClusterError }
+// Loads the public module of SettingsError, so that a user's declarations can name it.
+export type {} from "../../app/src/Settings.ts"
 
 /** The options of a node. All the nodes of a cluster must agree on the first three. */
 export interface Options {

@@ -33,21 +33,27 @@ const countParameters = (text: string) => {
 const exportsOf = (file: string): Array<Export> => {
   const text = read(file)
   const target = (specifier: string) => resolve(root, dirname(file), specifier)
+  const commentAbove = (index: number) =>
+    text.slice(0, index).endsWith("*/\n") ? text.slice(text.lastIndexOf("/**", index), index) : undefined
   const own = Array.from(text.matchAll(declaration), ({ 0: head, 1: keyword, 2: name, index }) => ({
     name,
     isValue: !["interface", "type", "namespace"].includes(keyword),
     isType: ["interface", "type", "class"].includes(keyword),
     typeParameters: countParameters(text.slice(index + head.length)),
-    comment: text.slice(0, index).endsWith("*/\n") ? text.slice(text.lastIndexOf("/**", index), index) : undefined
+    comment: commentAbove(index)
   }))
-  const passedOn = [...text.matchAll(reExport)].flatMap(([, typeOnly, what, specifier]) => {
+  const passedOn = [...text.matchAll(reExport)].flatMap(({ 1: typeOnly, 2: what, 3: specifier, index }) => {
     if (what === "*") return exportsOf(target(specifier))
     if (what.startsWith("*"))
       return exportsOf(target(specifier)).map((one) => ({ ...one, name: `${what.slice(5)}.${one.name}` }))
-    return what.match(/\w+/g)!.flatMap((name) => {
+    return (what.match(/\w+/g) ?? []).flatMap((name) => {
       const source = specifier ?? new RegExp(`import [^}]*\\b${name}\\b[^}]*\\} from "(.+)"`).exec(text)?.[1]
       const found = source === undefined ? [] : exportsOf(target(source)).filter((one) => one.name === name)
-      return found.map((one) => ({ ...one, isValue: one.isValue && !typeOnly }))
+      return found.map((one) => ({
+        ...one,
+        isValue: one.isValue && !typeOnly,
+        comment: one.comment ?? commentAbove(index)
+      }))
     })
   })
   return [...own, ...passedOn]

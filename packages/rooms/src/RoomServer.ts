@@ -10,11 +10,14 @@ import type { CallError, CallFailure } from "../../wire/src/Errors.ts"
 import type { RoomStore } from "./internal/durable/service.ts"
 import { matchmakerOf, roomsLayer } from "./internal/matchmaking/layer.ts"
 import type { Behavior, Instance } from "./internal/room/api.ts"
-import type { MaybeDurable, Options } from "./internal/room/options.ts"
+import type { Durability, Options } from "./internal/room/options.ts"
 import type * as Room from "./Room.ts"
 
 export type { Guest, LeaveReason, Member } from "./internal/room/api.ts"
 export type { RoomStore }
+export type { StoreError } from "./internal/durable/storage.ts"
+/** What a hook, a timer or an alarm of a room runs: an Effect that does not fail. */
+export type { RoomWork } from "./internal/room/api.ts"
 export type { Alarm, Behavior, Handlers, Instance, Step, Timer } from "./internal/room/api.ts"
 export type { Durability, Options, QueueOptions } from "./internal/room/options.ts"
 
@@ -47,7 +50,7 @@ export const layer = <
   R extends Room.Any,
   Services = never,
   QueueServices = never,
-  Durable extends MaybeDurable = undefined
+  Durable extends boolean | Durability | undefined = undefined
 >(
   room: R,
   options: Options<NoInfer<R>, QueueServices, Durable>,

@@ -9,6 +9,8 @@ import { RoomStore, StoreError, storeLayer } from "../../rooms/src/seams.ts"
 import { openStorage } from "./internal/open.ts"
 
 export { RoomStore, StoreError }
+// Loads the public module of SettingsError, so that a user's declarations can name it.
+export type {} from "../../app/src/Settings.ts"
 
 /** Which database, and how long this process's rooms wait for it. */
 export interface Options {

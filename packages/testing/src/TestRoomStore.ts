@@ -1,7 +1,8 @@
 /** A room store in memory, with faults. It takes no time, and its leases go by the Clock. */
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { type RoomStore, type StoreError, storeLayer } from "../../rooms/src/seams.ts"
+import type { RoomStore, StoreError } from "../../rooms/src/RoomServer.ts"
+import { storeLayer } from "../../rooms/src/seams.ts"
 import { MemoryStore } from "./internal/memoryStorage.ts"
 
 /** A store that outlives the servers that use it. */

@@ -7,7 +7,7 @@ import * as block from "./internal/block.ts"
 
 /** The kinds of block. */
 export const Type = block.Type
-export type Type = block.Type
+export type Type = (typeof Type)[keyof typeof Type]
 
 /** One frame of Shardy's wire: its kind, and its bytes without the header. */
 export interface Block {
