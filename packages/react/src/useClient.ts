@@ -31,7 +31,7 @@ export interface ClientResult<C extends Contract.Any> {
  * import { Contract } from "fiberwire"
  * import { useClient } from "fiberwire/react"
  *
- * const Game = Contract.make({ server: {}, client: {} })
+ * const Game = Contract.make("game", {})
  *
  * export const Status = () => {
  *   const { state, error } = useClient(Game, { url: "/ws" })
