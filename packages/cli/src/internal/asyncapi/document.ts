@@ -3,7 +3,8 @@ import type * as Contract from "../../../../core/src/Contract.ts"
 import { tableOf } from "../../../../core/src/seams.ts"
 import type { DataCodec } from "../../../../wire/src/seams.ts"
 import { blueprintKey } from "../diff/blueprint.ts"
-import { blueprintOf, formatNameOf } from "../diff/blueprintOf.ts"
+import { formatNameOf } from "../diff/blueprintOf.ts"
+import { releaseOf } from "../diff/releaseOf.ts"
 import { convert, type WireError, failuresOf, makeKeys } from "./schemas.ts"
 
 const contentTypes = new Map([
@@ -21,7 +22,7 @@ const failureMessage = ({ fields, tag }: WireError) => ({
 
 /** The document, for `JSON.stringify`. Throws a ContractError that names any route whose Schema cannot be read. */
 export const asyncApiOf = (contract: Contract.Any): object => {
-  const blueprint = blueprintOf(contract)
+  const blueprint = releaseOf(contract)
   const entries = (["server", "client"] as const).flatMap((side) =>
     Array.from(tableOf(contract[side]).values(), (entry) => ({ side, entry }))
   )

@@ -11,6 +11,8 @@ const Field = Schema.Struct({
   name: Schema.String,
   type: TypeIndex,
   required: Schema.Boolean,
+  /** In a room's state, it is sent only to those who are shown it. */
+  hidden: Schema.optional(Schema.Boolean),
   description: Schema.optional(Schema.String)
 })
 export type Field = typeof Field.Type
@@ -37,6 +39,11 @@ const Type = Schema.Union([
     kind: Schema.Literals(["array", "object"]),
     fields: Schema.Array(Field),
     rest: Schema.optional(TypeIndex),
+    /** Set for a part of a room's state that changes in place. A mirror reads it only as the same kind. */
+    tracked: Schema.optional(Schema.Literals(["Struct", "Record", "Array"])),
+    /** The keys of such a Record, which only the server checks. */
+    key: Schema.optional(TypeIndex),
+    hidesEntries: Schema.optional(Schema.Boolean),
     ...common
   })
 ])
@@ -66,20 +73,38 @@ const Route = Schema.Struct({
 })
 export type Route = typeof Route.Type
 
+const Room = Schema.Struct({
+  name: Schema.String,
+  version: Schema.Finite,
+  state: TypeIndex,
+  settings: TypeIndex,
+  metadata: TypeIndex,
+  join: TypeIndex,
+  principal: Schema.optional(TypeIndex)
+})
+export type Room = typeof Room.Type
+
 const referencesOf = (type: Type): ReadonlyArray<number> =>
-  "members" in type ? type.members : "fields" in type ? [...type.fields.map((field) => field.type), type.rest ?? 0] : []
+  "members" in type
+    ? type.members
+    : "fields" in type
+      ? [...type.fields.map((field) => field.type), type.rest ?? 0, type.key ?? 0]
+      : []
 
 export const Blueprint = Schema.Struct({
   version: Schema.Literal(1),
   name: Schema.String,
   versions: Schema.Array(Schema.Tuple([Schema.String, Schema.Finite])),
   routes: Schema.Array(Route),
+  /** An earlier Fiberwire wrote none, and passes over them. */
+  rooms: Schema.optional(Schema.Array(Room)),
   types: Schema.Array(Type)
 }).check(
   Schema.makeFilter(
-    ({ routes, types }) =>
+    ({ routes, rooms = [], types }) =>
       [
         ...routes.flatMap((route) => [route.payload.type, route.success.type, route.error]),
+        ...rooms.flatMap((room) => [room.state, room.settings, room.metadata, room.join, room.principal ?? 0]),
         ...types.flatMap(referencesOf)
       ].every((index) => index >= 0 && index < types.length),
     { expected: "references to types that exist" }

@@ -83,7 +83,7 @@ export class TypeTable {
     return this.add(Schema.toCodecJson(Schema.make<Schema.Codec<unknown, unknown>>(ast)).ast)
   }
 
-  private push(type: Type): number {
+  push(type: Type): number {
     return this.types.push(type) - 1
   }
 

@@ -2,22 +2,17 @@
 import type { Blueprint, Data, Route } from "./blueprint.ts"
 import { tagOf, variantsOf } from "./blueprint.ts"
 import { routeLabel } from "./blueprintOf.ts"
-import { gapsBetween } from "./gaps.ts"
+import { became, type Finding, typeChanges, type Writer } from "./findings.ts"
+import { roomLabel, stateChanges } from "./rooms.ts"
 
 export interface ContractChange {
   readonly breaking: boolean
-  /** Absent for a change of the whole contract. */
+  /** Absent for a change of the whole contract, or of a room's state. */
   readonly side?: Route["side"]
   readonly route?: string
+  readonly room?: string
   readonly message: string
 }
-
-type Finding = readonly [breaking: boolean, text: string]
-
-/** Who writes the data: a client that is shipped, or the server that is new. */
-type Writer = "old" | "new"
-
-const became = (subject: string, was: unknown, now: unknown) => `${subject} was ${was}, and is now ${now}`
 
 type Slots = NonNullable<Data["slots"]>
 
@@ -37,19 +32,7 @@ const slotChanges = (was: Slots, now: Slots, path: string): Array<Finding> => {
 }
 
 const comparing = (old: Blueprint, next: Blueprint) => {
-  const types = (was: number, now: number, writer: Writer, path: string): Array<Finding> => {
-    const forward = gapsBetween(old.types, next.types)(was, now, path).map((gap): Finding => [
-      writer === "old" && !gap.harmless,
-      became(gap.path, gap.sent, gap.read)
-    ])
-    const backward = gapsBetween(next.types, old.types)(now, was, path).map((gap): Finding => [
-      writer === "new" && !gap.harmless,
-      became(gap.path, gap.read, gap.sent)
-    ])
-    const found = new Map<string, boolean>()
-    for (const [breaking, text] of [...forward, ...backward]) found.set(text, breaking || found.get(text) === true)
-    return Array.from(found, ([text, breaking]) => [breaking, text])
-  }
+  const types = typeChanges(old.types, next.types)
 
   const data = (was: Data, now: Data, writer: Writer, path: string): Array<Finding> => {
     if (was.slots && now.slots) return slotChanges(was.slots, now.slots, path)
@@ -99,6 +82,9 @@ export const changesBetween = (old: Blueprint, next: Blueprint): Array<ContractC
   const twinIn = ({ routes }: Blueprint, { name, side }: Route) =>
     routes.find((route) => route.side === side && route.name === name)
   const changes = versionChanges(old, next)
+  for (const [room, [breaking, text]] of stateChanges(old, next)) {
+    changes.push({ breaking, room, message: `${roomLabel(room)}: ${text}` })
+  }
   const report = (route: Route, [breaking, text]: Finding) =>
     changes.push({ breaking, side: route.side, route: route.name, message: `${routeLabel(route)}: ${text}` })
 

@@ -8,8 +8,9 @@ import { loadContract } from "../loadContract.ts"
 import { CommandFailure, messageOf, print, safeLine } from "../output.ts"
 import { exportName } from "../parameters.ts"
 import { Blueprint, blueprintKey } from "./blueprint.ts"
-import { blueprintOf } from "./blueprintOf.ts"
 import { changesBetween } from "./changes.ts"
+import { releaseOf } from "./releaseOf.ts"
+import { migrationsBetween, unknownStates } from "./rooms.ts"
 
 const readSaved = async (file: string): Promise<Blueprint> => {
   const document: unknown = JSON.parse(await readFile(file, "utf8"))
@@ -28,12 +29,14 @@ const load = (file: string, chosen: string | undefined) => {
   if (/\.json$/i.test(file)) return Effect.tryPromise({ try: () => readSaved(file), catch: unreadable("bad_document") })
   return loadContract(file, chosen).pipe(
     Effect.mapError(({ error = "failed", message }) => new CommandFailure({ error, message, exitCode: 2 })),
-    Effect.flatMap((contract) => Effect.try({ try: () => blueprintOf(contract), catch: unreadable("bad_schema") }))
+    Effect.flatMap((contract) => Effect.try({ try: () => releaseOf(contract), catch: unreadable("bad_schema") }))
   )
 }
 
 const version = (name: string, description: string) =>
   Argument.String(name).pipe(Argument.withDescription(`${description}: a module, or a .json file of generate asyncapi`))
+
+const line = (verdict: string, message: string) => safeLine(`${verdict.padEnd(10)}${message}`)
 
 export const diff = Command.make(
   "diff",
@@ -46,14 +49,19 @@ export const diff = Command.make(
     const [old, next] = yield* Effect.all([load(input.old, input.exportName), load(input.next, input.exportName)])
     const changes = changesBetween(old, next)
     const count = changes.filter((change) => change.breaking).length
-    const lines = changes.map(({ breaking, message }) => safeLine(`${breaking ? "breaking" : "safe    "}  ${message}`))
-    yield* print(lines.join("\n") || "No changes", { breaking: count, changes })
+    const [migrations, notes] = [migrationsBetween(old, next), unknownStates(old, next)]
+    const found = [
+      ...changes.map(({ breaking, message }) => line(breaking ? "breaking" : "safe", message)),
+      ...migrations.map(({ message }) => line("migrate", message))
+    ]
+    const text = [found.join("\n") || "No changes", ...notes.map(({ message }) => line("note", message))].join("\n")
+    yield* print(text, { breaking: count, changes, migrations, notes })
     if (count === 0) return
     const message = `${count} ${count === 1 ? "change breaks" : "changes break"} clients that are already shipped`
     return yield* new CommandFailure({ error: "breaking", message })
   })
 ).pipe(
-  Command.withDescription("Say which changes to a contract break shipped clients, and exit with 1 if any does"),
+  Command.withDescription("Say which changes to a contract break shipped clients (exit code 1), or stored rooms"),
   Command.withExamples([
     { command: "fiberwire diff releases/1.0.json src/contract.ts", description: "Check against a release" }
   ])

@@ -1,5 +1,5 @@
 // Where a reader does not take all that a writer may send.
-import { type Bound, constantOf, type Container, type Type, variantsOf } from "./blueprint.ts"
+import { type Bound, constantOf, type Container, type Field, type Type, variantsOf } from "./blueprint.ts"
 
 /** One difference, with what each end has there. A harmless one fails no message. */
 export interface Gap {
@@ -20,10 +20,15 @@ const constantsOf = (types: Types, type: Type) =>
     return value === undefined ? [] : [{ name, value }]
   })
 
+const trackedAs = (type: Type) => ("fields" in type ? type.tracked : undefined)
+
+const presenceOf = ({ hidden, required }: Field) => (hidden ? "hidden" : required ? "required" : "optional")
+
 const spell = (types: Types, index: number): string => {
   const names = variantsOf(types, index).map((variant) => {
     const type = types[variant]!
     if (type.kind === "literal") return JSON.stringify(type.value)
+    if ("fields" in type && type.tracked) return type.tracked
     const [tag] = constantsOf(types, type)
     return tag === undefined ? type.kind : `{${tag.name}: ${JSON.stringify(tag.value)}}`
   })
@@ -61,6 +66,7 @@ const checkGaps = (sent: ReadonlyArray<string> = [], read: ReadonlyArray<string>
 }
 
 const kindFits = (sent: Type, read: Type): boolean => {
+  if (trackedAs(sent) !== trackedAs(read)) return false
   if (read.kind === "any") return true
   if (sent.kind !== "literal") {
     return sent.kind === read.kind || ["integer number", "base64 string"].includes(`${sent.kind} ${read.kind}`)
@@ -78,14 +84,21 @@ export const gapsBetween = (writer: Types, reader: Types) => {
 
   const containerGaps = (sent: Container, read: Container, path: string): Array<Gap> => {
     const gaps: Array<Gap> = []
-    for (const { name, required, type } of read.fields) {
+    if (sent.hidesEntries !== read.hidesEntries) {
+      const entries = ({ hidesEntries }: Container) => (hidesEntries ? "hidden" : "shown")
+      gaps.push({ path: `${path}[]`, sent: entries(sent), read: entries(read), harmless: true })
+    }
+    if (sent.key !== undefined && read.key !== undefined) gaps.push(...compare(sent.key, read.key, `a key of ${path}`))
+    for (const wanted of read.fields) {
+      const { name, required, type } = wanted
       const at = fieldPath(path, name)
       const given = sent.fields.find((field) => field.name === name)
       const source = given?.type ?? sent.rest
       const certain = given?.required ?? (sent.kind === "array" && Number(name) < (sent.min?.value ?? 0))
-      const presence = { path: at, sent: source === undefined ? "absent" : "optional" }
-      if (required && !certain) gaps.push({ ...presence, read: "required" })
-      else if (source === undefined) gaps.push({ ...presence, read: "optional", harmless: true })
+      const held = given ? presenceOf(given) : source === undefined ? "absent" : "optional"
+      const presence = { path: at, sent: held, read: presenceOf(wanted) }
+      if (required && !certain) gaps.push(presence)
+      else if (source === undefined || given?.hidden !== wanted.hidden) gaps.push({ ...presence, harmless: true })
       if (source !== undefined) gaps.push(...compare(source, type, at))
     }
     const extra = sent.fields

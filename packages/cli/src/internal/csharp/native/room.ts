@@ -1,6 +1,7 @@
 // The two classes of a type of room: a seat in one, and the ways to get a seat.
-import { roomOfRoute, rootShape } from "../../../../../rooms/src/seams.ts"
+import { rootShape } from "../../../../../rooms/src/seams.ts"
 import type { Route } from "../../diff/blueprint.ts"
+import { roomsOf } from "../../roomsOf.ts"
 import { block, makeScope, pascal, quote, spaced, summary } from "../text.ts"
 import { Joins, type ServedRoom } from "./joins.ts"
 import type { Output } from "./output.ts"
@@ -16,9 +17,7 @@ export interface RoomRoutes extends ServedRoom {
 }
 
 export const roomsIn = ({ blueprint, contract }: Output): Array<RoomRoutes> =>
-  Object.entries(contract.client).flatMap(([name, stateRoute]) => {
-    const definition = roomOfRoute(stateRoute)
-    if (definition === undefined) return []
+  roomsOf(contract).map(({ name, definition }) => {
     const shortName = (route: Route) => route.name.slice(name.length + 1)
     const isOwn = (route: Route) => route.name !== name && Object.hasOwn(definition[route.side], shortName(route))
     const isOfRoom = (route: Route) =>
