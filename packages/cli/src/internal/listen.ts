@@ -3,13 +3,14 @@ import * as Flag from "effect/cli/Flag"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
 import { kickForm } from "../../../core/src/seams.ts"
-import * as Payload from "../../../wire/src/Payload.ts"
-import { describe, toText } from "./data.ts"
-import { Json, note, print, safeLine } from "./output.ts"
+import { disconnected } from "./connection.ts"
+import { type Counted, followRoom, show, showSeat } from "./listenLines.ts"
+import { type CommandFailure, Json, note, print } from "./output.ts"
 import { only, target } from "./parameters.ts"
-import { connect, disconnected } from "./plainClient.ts"
 import { stopSignal } from "./stopSignal.ts"
+import { targetOf } from "./targetOf.ts"
 
 const messages = (name: string, description: string) =>
   Flag.String(name).pipe(
@@ -22,43 +23,62 @@ const messages = (name: string, description: string) =>
     Flag.atLeast(0)
   )
 
-const marks = { push: "", request: "? ", answer: "= " }
-
-const show = (kind: keyof typeof marks, route: string, data: Uint8Array) =>
-  print(safeLine(`${marks[kind]}${route} ${toText(data)}`), { kind, route, ...describe(data) })
-
 export const listen = Command.make(
   "listen",
   {
     ...target,
-    requests: messages("call", "A request to send first, such as a join"),
+    requests: messages("call", "A request to send first, such as a join. With --contract, a stream too"),
     commands: messages("send", "A command to send once the requests are answered"),
     count: Flag.Int("count").pipe(
-      Flag.withDescription("End after this many pushes"),
+      Flag.withDescription("End after this many pushes, stream items and states of the room"),
       only((count) => count > 0, "1 or more"),
       Flag.optional
     )
   },
   Effect.fnUntraced(function* (input) {
+    const server = yield* targetOf(input)
+    const calls = yield* Effect.forEach(
+      [
+        ...input.requests.map((message) => ({ ...message, kind: "request" as const })),
+        ...input.commands.map((message) => ({ ...message, kind: "command" as const }))
+      ],
+      ({ route, data, kind: assumed }) =>
+        Effect.map(server.kindOf(route, data, assumed), (kind) => ({ route, data, kind }))
+    )
     const stopped = yield* stopSignal
-    const enough = yield* Deferred.make<void>()
+    const done = yield* Deferred.make<void, CommandFailure>()
     const json = yield* Json
     let left = Option.getOrElse(input.count, () => Infinity)
 
-    const onPush = Effect.fnUntraced(
-      function* ({ type, name, data }: Payload.Payload) {
-        if (left-- > 0) yield* show(type === Payload.Type.Request ? "request" : "push", name, data)
-        if (left === 0) yield* Deferred.succeed(enough, undefined)
+    const counted: Counted = Effect.fnUntraced(
+      function* (line) {
+        if (left-- > 0) yield* line
+        if (left === 0) yield* Deferred.succeed(done, undefined)
       },
       Effect.provideService(Json, json)
     )
+    const now = { startImmediately: true }
 
     const session = Effect.gen(function* () {
-      const client = yield* connect(input, onPush)
-      for (const { route, data } of input.requests) yield* show("answer", route, yield* client.request(route, data))
-      for (const { route, data } of input.commands) yield* client.command(route, data)
+      const client = yield* server.connect(({ kind, route, data }) => counted(show(kind, route, data)))
+      if (client.seat !== undefined) {
+        yield* showSeat(client.seat)
+        yield* Effect.forkScoped(Deferred.into(followRoom(client.seat, counted), done), now)
+      }
+      for (const { route, data, kind } of calls) {
+        if (kind === "request") yield* show("answer", route, yield* client.request(route, data))
+        else if (kind === "command") yield* client.command(route, data)
+        else {
+          const items = Stream.runForEach(client.stream(route, data), (item) => counted(show("answer", route, item)))
+          // A kick fails the stream too, so the end of the connection gets its say first.
+          yield* Effect.forkScoped(
+            Effect.catch(items, (why) => Effect.andThen(Effect.yieldNow, Deferred.fail(done, why))),
+            now
+          )
+        }
+      }
       yield* note("Listening. Ctrl-C ends it.")
-      const why = yield* Effect.raceFirst(Deferred.await(enough), client.closed)
+      const why = yield* Effect.raceFirst(Deferred.await(done), client.closed)
       if (!why || left <= 0) return
       if (kickForm(why) === undefined) return yield* disconnected(why)
       yield* json ? print("", { kind: "kick", reason: why.reason }) : note(`Kicked: ${why.reason}`)
@@ -66,9 +86,13 @@ export const listen = Command.make(
     yield* Effect.raceFirst(session, stopped)
   }, Effect.scoped)
 ).pipe(
-  Command.withDescription("Print what a Fiberwire or Shardy server pushes, until Ctrl-C or a kick"),
+  Command.withDescription("Print what a server pushes, and a room's state, until Ctrl-C or a kick"),
   Command.withExamples([
     { command: "fiberwire listen tcp://127.0.0.1:3000 --call join=ada", description: "Join, then watch" },
-    { command: "fiberwire listen tcp://127.0.0.1:3000 --send timer=yes --count 3 --json", description: "Three pushes" }
+    { command: "fiberwire listen tcp://127.0.0.1:3000 --send timer=yes --count 3 --json", description: "Three pushes" },
+    {
+      command: "fiberwire listen ws://127.0.0.1:3000 --contract src/contract.ts --room table --code BCDFGH --spectate",
+      description: "A room's state and its changes"
+    }
   ])
 )

@@ -1,14 +1,18 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import { type Connection, disconnected, type Incoming, type Target } from "../connection.ts"
+import { lostSeat, unseated } from "../native/seat.ts"
 import type { CommandFailure } from "../output.ts"
-import { connect, disconnected, type PlainClient, type ServerFlags } from "../plainClient.ts"
 import type { LoadCounts } from "./counts.ts"
 
 /** A connection whose calls are counted and timed. */
-export interface Bot extends Pick<PlainClient, "request" | "command"> {
+export interface Bot extends Pick<Connection, "request" | "command" | "seat"> {
   readonly index: number
   readonly listeners: Map<string, (data: Uint8Array) => void>
+  /** Reads a stream to its end, and counts its items as pushes. */
+  readonly read: (route: string, data: Uint8Array) => Effect.Effect<void, CommandFailure>
 }
 
 /** What a bot does once it is connected. A failure ends that bot, and is counted. */
@@ -33,41 +37,55 @@ export const repeat = (
     }
   })
 
-export const runBot = (
-  target: ServerFlags,
-  index: number,
-  behaviour: Behaviour,
-  tally: LoadCounts
-): Effect.Effect<void> =>
+export const runBot = (target: Target, index: number, behaviour: Behaviour, tally: LoadCounts): Effect.Effect<void> =>
   Effect.gen(function* () {
     const clock = yield* Clock.Clock
     const listeners: Bot["listeners"] = new Map()
-    const client = yield* connect(target, ({ name, data }) =>
-      Effect.sync(() => {
-        tally.count("pushes")
-        listeners.get(name)?.(data)
-      })
-    )
+    const hear = ({ route, data }: Incoming) => {
+      tally.count("pushes")
+      listeners.get(route)?.(data)
+    }
+    const client = yield* target.connect((message) => Effect.sync(() => hear(message)))
     tally.count("connected")
 
     // A call that fails at once, or has no answer, must still let timers and the other bots run.
     const counted = <A>(call: Effect.Effect<A, CommandFailure>) =>
       Effect.tapError(call, (failure) => Effect.map(Effect.yieldNow, () => tally.failed(failure.error ?? "failed")))
-    const request = Effect.fnUntraced(function* (route: string, data: Uint8Array) {
+    const timed = Effect.fnUntraced(function* <A>(call: Effect.Effect<A, CommandFailure>) {
       const start = clock.monotonicTimeNanosUnsafe()
-      const answer = yield* counted(client.request(route, data))
+      const answer = yield* counted(call)
       tally.answered(clock.monotonicTimeNanosUnsafe() - start)
       return answer
     })
-    const command = Effect.fnUntraced(function* (route: string, data: Uint8Array) {
-      yield* counted(client.command(route, data))
+    const sent = Effect.fnUntraced(function* (call: Effect.Effect<unknown, CommandFailure>) {
+      yield* counted(call)
       tally.count("commands")
       yield* Effect.yieldNow
     })
-    yield* Effect.raceFirst(
-      Effect.scoped(behaviour({ index, listeners, request, command })),
-      Effect.flatMap(client.closed, disconnected)
-    )
+    const { seat } = client
+    const bot: Bot = {
+      index,
+      listeners,
+      request: (route, data) => timed(client.request(route, data)),
+      command: (route, data) => sent(client.command(route, data)),
+      read: (route, data) =>
+        Stream.runForEach(client.stream(route, data), () => Effect.sync(() => tally.count("pushes"))),
+      seat: seat && {
+        ...seat,
+        send: (route, value) =>
+          (seat.definition.server[route]!.kind === "command" ? sent : timed)(seat.send(route, value))
+      }
+    }
+    const inRoom = Effect.gen(function* () {
+      // The behaviour starts first, so that a script hears the pushes that came with the join.
+      yield* Effect.yieldNow
+      seat?.joined.onChange(() => tally.count("pushes"))
+      seat?.onPush(hear)
+      const why = yield* unseated(seat)
+      // A game that ends closes its room.
+      if (why.reason !== "Closed") return yield* lostSeat(why)
+    })
+    yield* Effect.raceAllFirst([Effect.scoped(behaviour(bot)), Effect.flatMap(client.closed, disconnected), inRoom])
   }).pipe(
     Effect.catch((failure) => Effect.sync(() => tally.failed(failure.error ?? failure.message))),
     Effect.scoped

@@ -6,11 +6,13 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
+import type { Target } from "../connection.ts"
 import { readData } from "../data.ts"
 import { CommandFailure, note, print, safeLine, usage } from "../output.ts"
 import { command, data, only, route, target, time } from "../parameters.ts"
 import { stopSignal } from "../stopSignal.ts"
-import { repeat, runBot } from "./bot.ts"
+import { targetOf } from "../targetOf.ts"
+import { type Behaviour, repeat, runBot } from "./bot.ts"
 import { loadScript } from "./script.ts"
 import { type Report, LoadCounts } from "./counts.ts"
 
@@ -42,14 +44,23 @@ const parameters = {
 
 type Input = Command.Command.Config.Infer<typeof parameters>
 
-const chooseBehaviour = Effect.fnUntraced(function* ({ route, script, command, rate, data }: Input) {
+const chooseBehaviour = Effect.fnUntraced(function* (
+  { route, script, command, rate, data, room }: Input,
+  server: Target
+): Effect.fn.Return<Behaviour, CommandFailure> {
   if (Option.isSome(script)) {
     if (Option.isNone(route) && Option.isNone(rate) && !command) return yield* loadScript(script.value)
     return yield* usage("--script does not go with a route, --rate or --command")
   }
-  if (Option.isNone(route)) return yield* usage("Name a route, or give --script")
+  if (Option.isNone(route)) {
+    if (room !== undefined && Option.isNone(rate) && !command) return () => Effect.never
+    return yield* usage("Name a route, or give --script")
+  }
   const bytes = yield* readData(data)
-  return repeat((bot) => bot[command ? "command" : "request"](route.value, bytes), Option.getOrUndefined(rate))
+  const kind = yield* server.kindOf(route.value, bytes, command ? "command" : "request")
+  if (kind !== "stream") return repeat((bot) => bot[kind](route.value, bytes), Option.getOrUndefined(rate))
+  if (Option.isSome(rate)) return yield* usage("--rate does not go with a stream, which each bot reads once")
+  return (bot) => bot.read(route.value, bytes)
 })
 
 const format = (bots: number, report: Report) => {
@@ -80,7 +91,8 @@ const showProgress = Effect.fnUntraced(function* (tally: LoadCounts, report: () 
 const run = Effect.fnUntraced(function* (input: Input) {
   const { bots, ramp, duration } = input
   if (Duration.isGreaterThanOrEqualTo(ramp, duration)) return yield* usage("--ramp must be shorter than --duration")
-  const behaviour = yield* chooseBehaviour(input)
+  const server = yield* targetOf(input)
+  const behaviour = yield* chooseBehaviour(input, server)
   const stopped = yield* stopSignal
   const clock = yield* Clock.Clock
   const start = clock.monotonicTimeNanosUnsafe()
@@ -90,7 +102,7 @@ const run = Effect.fnUntraced(function* (input: Input) {
   const crowd = yield* Effect.forkScoped(
     Effect.forEach(
       Array.from({ length: bots }, (_, index) => index),
-      (index) => Effect.delay(runBot(input, index, behaviour, tally), (Duration.toMillis(ramp) * index) / bots),
+      (index) => Effect.delay(runBot(server, index, behaviour, tally), (Duration.toMillis(ramp) * index) / bots),
       { concurrency: "unbounded", discard: true }
     )
   )
@@ -114,6 +126,10 @@ export const load = Command.make("load", parameters, run).pipe(
   Command.withDescription("Run bots against a server of yours for a set time, and report rates, latency and errors"),
   Command.withExamples([
     { command: "fiberwire load tcp://127.0.0.1:3000 echo hello --bots 100 --rate 20", description: "One route" },
-    { command: "fiberwire load ws://127.0.0.1:3000 --script bot.js --duration 1m --ramp 10s", description: "A script" }
+    { command: "fiberwire load ws://127.0.0.1:3000 --script bot.js --duration 1m --ramp 10s", description: "A script" },
+    {
+      command: "fiberwire load ws://127.0.0.1:3000 bid 5 --contract src/contract.ts --room table --bots 40 --rate 2",
+      description: "Seat the bots in rooms, and call a room's route"
+    }
   ])
 )

@@ -3,6 +3,8 @@ import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as FiberSet from "effect/FiberSet"
+import * as Record from "effect/Record"
+import type { Seat } from "../connection.ts"
 import { importModule } from "../importModule.ts"
 import { CommandFailure, messageOf } from "../output.ts"
 import type { Behaviour } from "./bot.ts"
@@ -13,6 +15,29 @@ const toBytes = (data: unknown): Uint8Array =>
 const toMessage = (bytes: Uint8Array) => {
   const text = () => Buffer.from(bytes).toString()
   return { bytes, text, json: (): unknown => JSON.parse(text()) }
+}
+
+type Listener = (value: unknown) => unknown
+type Subscribe = (listener: Listener, options?: never) => unknown
+
+/** The joined room of a PromiseRoomClient, but that its calls are counted, and so is what its listeners throw. */
+const roomOf = (
+  { joined, send }: Seat,
+  promise: (call: Effect.Effect<unknown, CommandFailure>) => Promise<unknown>,
+  guarded: (listener: Listener) => Listener
+): object => {
+  const subscription = (subscribe: Subscribe) => (listener: Listener, options?: never) =>
+    subscribe(guarded(listener), options)
+  return {
+    ...joined,
+    get state() {
+      return joined.state
+    },
+    send: Record.map(joined.send, (_, route) => (value: unknown) => promise(send(route, value))),
+    on: Record.map<string, Subscribe, Subscribe>(joined.on, subscription),
+    onChange: subscription(joined.onChange),
+    watch: (pattern: never, listener: Listener, options?: never) => joined.watch(pattern, guarded(listener), options)
+  }
 }
 
 const behaviourOf = (script: (bot: object) => unknown): Behaviour =>
@@ -40,13 +65,16 @@ const behaviourOf = (script: (bot: object) => unknown): Behaviour =>
       return result
     }
 
+    const guarded = (listener: Listener) => (value: unknown) => void Promise.resolve(value).then(listener).catch(crash)
+
     const api = {
       index: bot.index,
+      room: bot.seat && roomOf(bot.seat, promise, guarded),
       request: (route: string, data?: unknown) => promise(Effect.map(bot.request(route, toBytes(data)), toMessage)),
       command: (route: string, data?: unknown) => promise(bot.command(route, toBytes(data))),
       sleep: (millis: number) => promise(Effect.andThen(Effect.yieldNow, Effect.sleep(millis))),
-      on: (route: string, listener: (message: unknown) => unknown) =>
-        void bot.listeners.set(route, (data) => void Promise.resolve(toMessage(data)).then(listener).catch(crash))
+      on: (route: string, listener: Listener) =>
+        void bot.listeners.set(route, (data) => guarded(listener)(toMessage(data)))
     }
     yield* Effect.addFinalizer(() => Effect.sync(() => bot.listeners.clear()))
     new Promise((resolve) => resolve(script(api))).then(() => finish(Effect.void), crash)
