@@ -148,7 +148,7 @@ describe("dialing", () => {
   it.effect("fails with a typed error on a URL that it cannot use", () =>
     Effect.gen(function* () {
       const [url] = (yield* serve(ws())).urls
-      for (const bad of ["", "tcp://127.0.0.1", url.replace("ws", "http"), `${url}/#fragment`]) {
+      for (const bad of ["", "tcp://127.0.0.1", url.replace("ws", "ftp"), `${url}/#fragment`]) {
         expect(yield* Effect.flip(dialer(bad))).toMatchObject({ _tag: "Disconnected", reason: "Unreachable" })
       }
     })

@@ -26,7 +26,7 @@ const folders = {
   examples: []
 }
 const unshipped = ["bench", "examples"]
-const portable = ["base", "wire", "core", "client", "dialects", "rooms", "testing", "react"]
+const portable = ["base", "wire", "core", "client", "dialects", "rooms", "testing"]
 
 const stages = {
   transport: [],

@@ -64,7 +64,7 @@ export interface PromiseRoomClient<R extends Room.Any> {
   readonly spectate: Joining<R, Room.Spectate<Room.Join<R>>>
   /** Waits for a match, by default for as long as the server lets it. */
   readonly queue: Joining<R, Room.Queue<Room.Settings<R>, Room.Join<R>>>
-  /** Gives back the seat that this session, the stored ticket or the user has, or undefined if there is none. */
+  /** Gives the open room, or the seat of this session, the stored ticket or the user. Undefined if there is none. */
   readonly rejoin: (options?: Abortable & RejoinOptions) => Promise<Joined<R> | undefined>
   /** Takes up each seat that the server gives this client, and is told its room. */
   readonly onSeated: Subscribe<Joined<R>>

@@ -92,7 +92,7 @@ export interface RoomClient<R extends Room.Any> {
   readonly spectate: Joining<R, Room.Spectate<Room.Join<R>>>
   /** Waits for a match, by default for as long as the server lets it. */
   readonly queue: Joining<R, Room.Queue<Room.Settings<R>, Room.Join<R>>>
-  /** Gives back the seat that this session, the stored ticket or the user has, or undefined if there is none. */
+  /** Gives the open room, or the seat of this session, the stored ticket or the user. Undefined if there is none. */
   readonly rejoin: (
     options?: RejoinOptions
   ) => Effect.Effect<Joined<R> | undefined, Room.RoomError | CallFailure, Scope.Scope>
