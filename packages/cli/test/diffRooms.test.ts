@@ -119,3 +119,10 @@ it("reads a document that has no rooms, and says that its state is unknown", asy
     stdout: expect.stringMatching(/^No changes\nnote      room "t": its state is unknown in OLD/)
   })
 })
+
+it("does not blame a game for a reason that RoomError has gained", () => {
+  const next = releaseOf(Room.make("t", {}).contract)
+  const old = JSON.parse(JSON.stringify(next).replaceAll('"Unreadable"', '"Full"'))
+  expect(old).not.toEqual(JSON.parse(JSON.stringify(next)))
+  expect(changesBetween(old, next)).toEqual([])
+})

@@ -52,6 +52,8 @@ const comparing = (old: Blueprint, next: Blueprint) => {
       const name = tag === undefined ? "an error of any text" : `the error ${JSON.stringify(tag)}`
       if (!before.has(tag)) return [[writer === "new" && !readsAnyText, `${name} was added`]]
       if (!after.has(tag)) return [[writer === "old" && !readsAnyText, `${name} was removed`]]
+      // This one is Fiberwire's, and gains reasons only for features that an older client's server did not have.
+      if (tag === "RoomError" && next.rooms?.length) return []
       return types(before.get(tag)!, after.get(tag)!, writer, `error ${JSON.stringify(tag ?? "")}`)
     })
   }
