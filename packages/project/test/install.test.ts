@@ -61,7 +61,8 @@ it.each([
   expect(await run(app, process.execPath, "client.ts")).toBe(promised)
 
   const { exports } = JSON.parse(readFileSync(join(app, "node_modules/fiberwire/package.json"), "utf8"))
-  const modules = Object.keys(exports).filter((path) => !path.endsWith(".json"))
+  // Those paths are for the compiler alone, and React is an optional peer.
+  const modules = Object.keys(exports).filter((path) => !/^\.\/(types\/|package\.json|react$)/.test(path))
   writeFileSync(join(app, "all.js"), modules.map((path) => `import "fiberwire${path.slice(1)}"`).join("\n"))
   await run(app, process.execPath, "all.js")
 })
