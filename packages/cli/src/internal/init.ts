@@ -38,7 +38,7 @@ const templates: Record<"service" | "web", Template> = {
       dev: "vite",
       build: "vite build",
       start: "node src/server/main.ts",
-      test: "vitest run --root .",
+      test: "vitest run --root . --testTimeout 30000",
       check: "tsc"
     },
     dependencies: ["@effect/platform-node", "@effect/sql-sqlite-node", "react", "react-dom"],
