@@ -1,7 +1,7 @@
 // One port serves the page, the HTTP routes and the game's WebSocket.
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import { SqliteClient } from "@effect/sql-sqlite-node"
-import { Config, Effect, Layer } from "effect"
+import { Config, Effect, Layer, Schema } from "effect"
 import { HttpRouter, HttpStaticServer } from "effect/http"
 import { Server } from "fiberwire"
 import { GuestLogin, NodeMain, NodeTransport, Settings } from "fiberwire/node"
@@ -25,8 +25,15 @@ mkdirSync("data", { recursive: true, mode: 0o700 })
 
 const Login = Layer.unwrap(Effect.map(tokenSecret, (secret) => GuestLogin.layer(Game, { secret, path: "/api/login" })))
 
+// Without this, all players behind a proxy would share the limits of its one address.
+const Socket = Config.Array(Schema.String, "TRUSTED_PROXIES").pipe(
+  Config.withDefault([]),
+  Effect.map((trustedProxies) => NodeTransport.layerRouter("/ws", { trustedProxies })),
+  Layer.unwrap
+)
+
 const GameServer = Server.layer(Game).pipe(
-  Layer.provide([TableLive, Login, NodeTransport.layerRouter("/ws"), Settings.layerOperations]),
+  Layer.provide([TableLive, Login, Socket, Settings.layerOperations]),
   Layer.provide(RoomStore.layerFromSettings)
 )
 
