@@ -26,7 +26,7 @@ mkdirSync("data", { recursive: true, mode: 0o700 })
 const Login = Layer.unwrap(Effect.map(tokenSecret, (secret) => GuestLogin.layer(Game, { secret, path: "/api/login" })))
 
 // Without this, all players behind a proxy would share the limits of its one address.
-const Socket = Config.Array(Schema.String, "TRUSTED_PROXIES").pipe(
+const Socket = Config.Array(Schema.Trim, "TRUSTED_PROXIES").pipe(
   Config.withDefault([]),
   Effect.map((trustedProxies) => NodeTransport.layerRouter("/ws", { trustedProxies })),
   Layer.unwrap
