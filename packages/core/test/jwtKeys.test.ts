@@ -54,6 +54,7 @@ it.effect("holds a JWK to the algorithm that it names", () =>
 const start = (publicKey) => Layer.build(Jwt.layer(Api, { publicKey, audience: "game" }))
 
 it.effect.each([
+  [/KeyObject/, curve.publicKey],
   [/private key/, pems.server.key],
   [/private key/, bare(pems.server.key)],
   [/private key/, curve.privateKey.export({ format: "jwk" })],

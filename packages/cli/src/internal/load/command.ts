@@ -118,7 +118,9 @@ const run = Effect.fnUntraced(function* (input: Input) {
     result.requests + result.commands + result.pushes === 0 &&
     (result.connected === 0 || Option.isSome(input.route))
   ) {
-    return yield* new CommandFailure({ error: "timeout", message: "The server answered nothing before the run ended" })
+    const hint = result.connected < bots ? ". Bots were still connecting: try a longer --duration, with a --ramp" : ""
+    const message = `The server answered nothing before the run ended${hint}`
+    return yield* new CommandFailure({ error: "timeout", message })
   }
 }, Effect.scoped)
 

@@ -78,7 +78,11 @@ export const seating = Effect.fnUntraced(function* (
   const way = yield* wayOf(flags)
   const entry = tableOf(contract.server).get(`${name}.${way}`)!
   const { key, code, id, join, settings } = flags
-  const request = yield* toPayload(entry, Buffer.from(JSON.stringify({ key, code, id, join, settings })))
+  const request = yield* toPayload(entry, Buffer.from(JSON.stringify({ key, code, id, join, settings }))).pipe(
+    Effect.catch(({ error, message, exitCode }) =>
+      Effect.fail(new CommandFailure({ error, exitCode, message: `${message}. See --join and --settings` }))
+    )
+  )
 
   const take: Seating["take"] = Effect.fnUntraced(function* (client, timeout) {
     const enter = PromiseRoomClient.make(client as never, definition)[way] as Call<Joined>

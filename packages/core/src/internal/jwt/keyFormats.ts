@@ -85,6 +85,7 @@ export const readPublicKeys = (given: unknown): Array<KeyData> => {
   if (Array.isArray(given)) return given.flatMap(readPublicKeys)
   if (!Predicate.isObject(given)) throw new Error("it is neither text nor a JWK")
   if (Array.isArray(given.keys)) return readPublicKeys(given.keys.filter((key) => key?.use !== "enc"))
+  if (typeof given.export === "function") throw new Error("it is a KeyObject, so export it as a PEM or a JWK")
   if ("d" in given) throw new Error("it is a private key")
   return [given]
 }

@@ -74,9 +74,12 @@ export const importPublicKeys = Effect.fnUntraced(function* ({ publicKey, algori
 })
 
 export const importPrivateKey = ({ privateKey, algorithm }: PrivateKey): Effect.Effect<Jwk.PrivateKey, string> => {
-  const pem = Redacted.make(unescapeLines(reveal(privateKey)))
+  const text: unknown = reveal(privateKey)
+  const pem = Redacted.make(typeof text === "string" ? unescapeLines(text) : "")
   return Effect.mapError(
     Effect.firstSuccessOf(candidates(algorithm).map((each) => Jwk.importPkcs8(pem, each))),
-    () => `The JWT privateKey must be a PEM "PRIVATE KEY" for ${candidates(algorithm).join(", ")}; RSA needs 2048 bits`
+    () =>
+      `The JWT privateKey must be a PEM "PRIVATE KEY" for ${candidates(algorithm).join(", ")}; RSA needs 2048 bits. ` +
+      `"openssl pkey -in KEY" converts other PEMs`
   )
 }

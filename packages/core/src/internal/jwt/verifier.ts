@@ -64,7 +64,7 @@ const failedFor = (error: Jose.JwtError, reason: JoseError.JoseErrorReason["_tag
 
 const refusalFor = (error: Jose.JwtError) =>
   failedFor(error, "KeySetUnavailable")
-    ? new Refused({ message: "The token's key cannot be looked up just now", retry: true })
+    ? new Refused({ message: "The token's key is not known, and its issuer cannot be asked just now", retry: true })
     : new Refused({
         message: error._tag === "JoseError" ? error.message : "The token's claims do not fit the contract's principal"
       })
