@@ -186,6 +186,12 @@ describe("the web template", { timeout }, () => {
     await ada.reload()
     await expect.poll(() => handOf(ada), patiently).toEqual(hands[0])
 
+    const [secondTab] = await Promise.all([ada.waitForEvent("popup"), ada.evaluate(() => void window.open("/"))])
+    await expect.poll(() => handOf(secondTab), patiently).toEqual(hands[0])
+    await press(ada, /Play here$/)
+    await expect.poll(() => handOf(ada), patiently).toEqual(hands[0])
+    await secondTab.close()
+
     await server.stop("SIGKILL")
     for (const page of [ada, bob, eve]) await page.getByText("Reconnecting").waitFor()
     await restart()

@@ -36,7 +36,7 @@ export const Table = Room.make("table", {
   capacity: 4,
   join: Schema.Struct({ name: Schema.String.check(Schema.isPattern(/\S/), Schema.isMaxLength(maxNameLength)) }),
   // What the lobby's list shows.
-  metadata: Schema.Struct({ host: Schema.String }),
+  metadata: Schema.Struct({ host: Schema.String, playing: Schema.Boolean }),
   state: Schema.Struct({
     players: Schema.Array(Player),
     deck: State.hidden(Schema.Array(Card)),

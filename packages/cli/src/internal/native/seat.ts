@@ -79,8 +79,10 @@ export const seating = Effect.fnUntraced(function* (
   const entry = tableOf(contract.server).get(`${name}.${way}`)!
   const { key, code, id, join, settings } = flags
   const request = yield* toPayload(entry, Buffer.from(JSON.stringify({ key, code, id, join, settings }))).pipe(
-    Effect.catch(({ error, message, exitCode }) =>
-      Effect.fail(new CommandFailure({ error, exitCode, message: `${message}. See --join and --settings` }))
+    Effect.catch(({ message }) =>
+      Effect.fail(
+        new CommandFailure({ error: "bad_payload", exitCode: 2, message: `${message}. See --join and --settings` })
+      )
     )
   )
 

@@ -40,10 +40,13 @@ const GameServer = Server.layer(Game).pipe(
 const Page = HttpStaticServer.layer({ root: "dist", cacheControl: "no-cache" })
 
 const address = { host: Config.String("SERVICE_HOST"), port: Config.Int("SERVICE_PORT") }
+const Http = NodeHttpServer.layerConfig(createServer, address).pipe(
+  Layer.tapError(() => Effect.logError("Cannot listen. If the port is taken, set another SERVICE_PORT in .env"))
+)
 
 HttpRouter.serve(Layer.mergeAll(GameServer, LeaderboardRoute, Page), { disableLogger: true }).pipe(
   Layer.provide(Leaderboard.layer),
-  Layer.provide([SqliteClient.layer({ filename: "data/wins.db" }), NodeHttpServer.layerConfig(createServer, address)]),
+  Layer.provide([SqliteClient.layer({ filename: "data/wins.db" }), Http]),
   Layer.provide(Settings.layer({ defaults })),
   NodeMain.run
 )

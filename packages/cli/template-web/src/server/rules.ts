@@ -16,7 +16,7 @@ export const TableLive = RoomServer.layer(
   Table,
   {
     state: () => ({ players: [], deck: [], deckCount: 0, pile: [], round: 0, turn: null, winnerId: null, news: "" }),
-    metadata: () => ({ host: "" }),
+    metadata: () => ({ host: "", playing: false }),
     durable: true,
     holdSeats: "2 minutes",
     spectators: { max: 20 }
@@ -48,6 +48,7 @@ export const TableLive = RoomServer.layer(
       state.news = `${player.name} ${how}`
       yield* timer.cancel()
       yield* room.unlock
+      yield* room.setMetadata({ playing: false })
       yield* leaderboard.record(`${room.id}/${state.round}`, player.userId, player.name)
     })
 
@@ -98,6 +99,7 @@ export const TableLive = RoomServer.layer(
           state.winnerId = null
           state.news = `${playerOf(id).name} dealt`
           yield* room.lock
+          yield* room.setMetadata({ playing: true })
           yield* startTurn(after(playerOf(id)), state.pile[0]!)
         }),
 
