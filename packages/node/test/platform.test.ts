@@ -35,7 +35,7 @@ const game = (listener) => {
   const none = () => Effect.void
   const echo = (text) => (text === "slow" ? Effect.as(Effect.sleep(200), text) : Effect.succeed(text))
   return Server.layer(Echo, { limits: { maxMessageSize: 200_000 } }).pipe(
-    Layer.provide([Echo.toLayer({ echo, join: none, say: none, burst: none, note: none }), listener])
+    Layer.provide([Echo.toLayer({ echo, join: none, say: none, burst: none, note: none, shout: none }), listener])
   )
 }
 
