@@ -106,6 +106,29 @@ describe.skipIf(noBrowser)("in Chromium, under StrictMode", { timeout: 60_000 },
     await eventually(() => events).toEqual(["join", "leave Left", "join"])
   })
 
+  it("a reload waits for a seat that is out of reach, until the page gives up", async () => {
+    const { port, events, outage } = await startServer()
+    const { page, run, shown } = await open(port)
+    await shown("seat").toBe("seated")
+    const member = await run("seen.seat.room.memberId")
+    const reloadInOutage = async () => {
+      Object.assign(outage, { isOn: true, refused: 0 })
+      await page.reload()
+      // More than one `rejoin()` asks by itself.
+      await eventually(() => outage.refused).toBeGreaterThan(3)
+      await shown("seat").toBe("pending")
+    }
+    await reloadInOutage()
+    outage.isOn = false
+    await eventually(() => run("seen.seat.room?.memberId")).toBe(member)
+    expect(events).toEqual(["join"])
+
+    await reloadInOutage()
+    await run("seen.seat.join((rooms) => rooms.create())")
+    await shown("seat").toBe("seated")
+    expect(await run("seen.seat.room.memberId")).not.toBe(member)
+  })
+
   it("join and leave return errors, change rooms, and end a wait", async () => {
     const { port, events } = await startServer()
     const { run, shown } = await open(port, { joins: false })

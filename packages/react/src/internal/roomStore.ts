@@ -3,7 +3,7 @@ import * as PromiseRoomClient from "../../../rooms/src/PromiseRoomClient.ts"
 import type * as Room from "../../../rooms/src/Room.ts"
 import type { Options } from "../../../rooms/src/RoomClient.ts"
 import { setAside, ways } from "../../../rooms/src/seams.ts"
-import { Disconnected } from "../../../wire/src/Errors.ts"
+import { CallError, Disconnected } from "../../../wire/src/Errors.ts"
 import type { EnterRoom, RoomResult } from "../useRoom.ts"
 import type { Latest } from "./latest.ts"
 import { outline } from "./outline.ts"
@@ -17,6 +17,7 @@ type Client = { readonly connection: Connection }
 const stores = new WeakMap<Connection, Map<string, RoomStore<Room.Any>>>()
 
 const nothing = () => {}
+const unavailableWait = 1000
 
 /** What `useRoom` gives while there is no client. */
 export const waiting = {
@@ -99,14 +100,14 @@ export class RoomStore<R extends Room.Any> extends Store<RoomResult<R>> {
   private takeUp(signal: AbortSignal): void {
     this.hasSearchFailed = false
     this.run(async (rooms, attempt) => {
-      const held = await (this.search = this.findHeld(rooms, signal)).finally(() => (this.search = undefined))
+      const held = await (this.search = this.findHeld(rooms, signal, attempt)).finally(() => (this.search = undefined))
       const { fallback } = this
       this.fallback = undefined
       return held ?? (attempt.aborted ? undefined : fallback?.(rooms))
     })
   }
 
-  private async findHeld(rooms: Rooms<R>, signal: AbortSignal): Promise<Joined<R> | undefined> {
+  private async findHeld(rooms: Rooms<R>, signal: AbortSignal, attempt: AbortSignal): Promise<Joined<R> | undefined> {
     try {
       // A room's own route takes the place of the built-in one of that name.
       while (!Object.hasOwn(this.type.server, "rejoin")) {
@@ -114,8 +115,10 @@ export class RoomStore<R extends Room.Any> extends Store<RoomResult<R>> {
         try {
           return await rooms.rejoin()
         } catch (error) {
-          if (!(error instanceof Disconnected)) throw error
-          await new Promise((resolve) => setTimeout(resolve))
+          // A ticket's seat outlasts an outage of the broker or the store, so only `join` or `leave` ends the wait.
+          const isOutage = error instanceof CallError && error.reason === "unavailable" && !attempt.aborted
+          if (!isOutage && !(error instanceof Disconnected)) throw error
+          await new Promise((resolve) => setTimeout(resolve, isOutage ? unavailableWait : 0))
         }
       }
       return undefined

@@ -1,5 +1,5 @@
 import { Effect, Layer, ManagedRuntime, References } from "effect"
-import { Authenticator, Server, Sessions } from "fiberwire"
+import { Authenticator, CallError, Middleware, Server, Sessions } from "fiberwire"
 import { NodeTransport } from "fiberwire/node"
 import { RoomServer } from "fiberwire/rooms"
 import { onTestFinished } from "vitest"
@@ -29,9 +29,14 @@ export const startServer = async ({ port = 0, fields = {}, holds = true } = {}) 
       userId === "nobody" ? Effect.fail("Unknown user") : Effect.succeed({ principal: undefined, userId })
     )
   )
+  const outage = { isOn: false, refused: 0 }
+  const outOfReach = Middleware.layerInbound(
+    (next) => (outage.isOn ? (outage.refused++, Effect.fail(new CallError({ reason: "unavailable" }))) : next),
+    { routes: ["table.rejoin"] }
+  )
   const runtime = ManagedRuntime.make(
     Server.layer(Game).pipe(
-      Layer.provideMerge([tables, users, NodeTransport.layer(`ws://127.0.0.1:${port}/ws`)]),
+      Layer.provideMerge([tables, users, outOfReach, NodeTransport.layer(`ws://127.0.0.1:${port}/ws`)]),
       Layer.provide(Layer.succeed(References.MinimumLogLevel, "None"))
     )
   )
@@ -39,5 +44,5 @@ export const startServer = async ({ port = 0, fields = {}, holds = true } = {}) 
   onTestFinished(stop)
   const { urls } = await runtime.runPromise(Effect.service(Server.Server))
   const sessions = () => runtime.runPromise(Effect.flatMap(Sessions.make(Game), ({ list }) => list))
-  return { port: Number(new URL(urls[0]).port), events, logins, sessions, stop }
+  return { port: Number(new URL(urls[0]).port), events, logins, outage, sessions, stop }
 }
