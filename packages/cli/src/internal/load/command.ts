@@ -112,8 +112,10 @@ const run = Effect.fnUntraced(function* (input: Input) {
   const result = report()
   const { failures } = tally
   yield* print(format(bots, result), { bots, ...result })
-  if (failures > 0)
-    return yield* new CommandFailure({ error: "load_errors", message: `Errors in the run: ${failures}` })
+  if (failures > 0) {
+    const hint = "Handshake" in result.errors ? ". A server with a login needs --token" : ""
+    return yield* new CommandFailure({ error: "load_errors", message: `Errors in the run: ${failures}${hint}` })
+  }
   if (
     result.requests + result.commands + result.pushes === 0 &&
     (result.connected === 0 || Option.isSome(input.route))
