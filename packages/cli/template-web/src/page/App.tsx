@@ -7,7 +7,7 @@ import { TableView } from "./TableView.tsx"
 
 const token = GuestLogin.token("/api/login")
 
-// A guest has one seat, so the tab that asks last gets it.
+// All tabs of a browser are one guest, and the tab that asks last gets the seat.
 const takeOver: EnterRoom<typeof Table> = (rooms) => rooms.rejoin({ takeOver: true })
 
 export function App() {
@@ -25,7 +25,9 @@ export function App() {
     history.replaceState(null, "", location.pathname)
     join(how)
   }
-  const problem = error ? explain(error) : closed && closed.reason !== "Left" ? closed.message : undefined
+  const displaced = closed?.cause === "Displaced"
+  const ended = closed?.reason === "Left" || displaced ? undefined : closed?.message
+  const problem = error ? explain(error) : ended
 
   return (
     <>
@@ -34,7 +36,12 @@ export function App() {
           {state === "Closed" ? <a href="">The connection has ended. Reload</a> : `${state}…`}
         </p>
       )}
-      {closed?.cause === "Displaced" && !pending && (
+      {state === "Connected" && pending && !room && (
+        <p className="notice" role="status">
+          Looking for your seat…
+        </p>
+      )}
+      {displaced && !pending && (
         <button className="notice" onClick={() => join(takeOver)}>
           Your table is open in another tab. Play here
         </button>

@@ -4,6 +4,7 @@ import { SqliteClient } from "@effect/sql-sqlite-node"
 import { Config, Effect, Layer, Schema } from "effect"
 import { HttpRouter, HttpStaticServer } from "effect/http"
 import { Server } from "fiberwire"
+import { Cluster } from "fiberwire/cluster"
 import { GuestLogin, NodeMain, NodeTransport, Settings } from "fiberwire/node"
 import { RoomStore } from "fiberwire/store"
 import { mkdirSync } from "node:fs"
@@ -34,7 +35,7 @@ const Socket = Config.Array(Schema.Trim, "TRUSTED_PROXIES").pipe(
 
 const GameServer = Server.layer(Game).pipe(
   Layer.provide([TableLive, Login, Socket, Settings.layerOperations]),
-  Layer.provide(RoomStore.layerFromSettings)
+  Layer.provide([RoomStore.layerFromSettings, Cluster.layerFromSettings])
 )
 
 const Page = HttpStaticServer.layer({ root: "dist", cacheControl: "no-cache" })
