@@ -21,6 +21,10 @@ interface LastTurn {
   readonly work: Effect.Effect<unknown, never, Scope.Scope>
 }
 
+// Holds a turn that has no work. Each patch that waited for its interval leaves in one.
+const noFiber = Symbol()
+type Holder = AnyFiber | typeof noFiber
+
 const begun = <A, E, R>(work: () => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => {
   try {
     return work()
@@ -36,7 +40,7 @@ export class TurnLock {
   private readonly run: <A, E>(effect: Effect.Effect<A, E, Scope.Scope>) => Fiber.Fiber<A, E>
   private readonly waiting = new Map<AnyFiber, (outcome: Effect.Effect<void>) => void>()
   private readonly fibers = new Set<AnyFiber>()
-  private holder: AnyFiber | undefined = undefined
+  private holder: Holder | undefined = undefined
   private stall: Timer | undefined = undefined
   private pumping = false
   private unbroken = false
@@ -82,7 +86,7 @@ export class TurnLock {
 
   /** Makes sure that a turn ends soon, for the sake of what follows each one. */
   nudge(): void {
-    if (this.isFree) this.start(() => Effect.void)
+    if (this.isFree && this.take(noFiber)) this.release()
   }
 
   /** Starts a turn that `outside` does not give up. The room must be free. */
@@ -151,7 +155,7 @@ export class TurnLock {
     return this.run(steps)
   }
 
-  private take(fiber: AnyFiber): boolean {
+  private take(fiber: Holder): boolean {
     this.type.fence()
     if (!this.isFree || this.waiting.size > 0 || this.stopped) return false
     this.holder = fiber
