@@ -47,8 +47,9 @@ describeMemory("a room on another node", (test) => {
     const watch = (i) => collect(matchmaker.liveList({ filter: { mode: `m${i}` } }))
     const lists = yield* Effect.forEach(Array(50).keys(), watch)
     yield* Effect.andThen(near.leave(), cluster.pass(2000))
-    farWorld.encodedModes = 0
     yield* near.create({ settings: { mode: "m7" } })
+    // Only now, since the far node may be the matcher, which encodes the settings too. The notice waits for the clock.
+    farWorld.encodedModes = 0
     yield* cluster.until(() => lists[7].at(-1).length === 1)
     yield* cluster.pass(2000)
     expect(farWorld.encodedModes).toBe(1)
