@@ -100,8 +100,8 @@ namespace Fiberwire
         public Task<TResult> RequestAsync<TPayload, TResult>(
             Route<TPayload, TResult> route, TPayload payload, CallOptions options = default(CallOptions))
         {
-            var answer = new TaskCompletionSource<TResult>();
-            Call(route, payload, options, result => answer.TrySetResult(result), error => Fail(answer, error));
+            var answer = new Outcome<TResult>();
+            Call(route, payload, options, answer.Succeed, answer.Fail);
             return answer.Task;
         }
 
@@ -122,8 +122,8 @@ namespace Fiberwire
         {
             if (route == null) throw new ArgumentNullException(nameof(route));
             if (onItem == null) throw new ArgumentNullException(nameof(onItem));
-            var end = new TaskCompletionSource<object>();
-            var call = new Call<TPayload, TItem>(route, onItem, () => end.TrySetResult(null), why => Fail(end, why));
+            var end = new Outcome<object>();
+            var call = new Call<TPayload, TItem>(route, onItem, () => end.Succeed(null), end.Fail);
             Open(call, payload, options.Timeout, options.Cancellation);
             return new Subscription(call, end);
         }
@@ -150,13 +150,13 @@ namespace Fiberwire
         /// <summary>Gives the session a new token, which later connections use too unless there is GetToken.</summary>
         public Task RefreshAsync(string token, CallOptions options = default(CallOptions))
         {
-            var answer = new TaskCompletionSource<object>();
+            var answer = new Outcome<object>();
             Action<object> accepted = nothing =>
             {
                 Options.Token = token;
-                answer.TrySetResult(null);
+                answer.Succeed(null);
             };
-            Call(refreshRoute, token, options, accepted, error => Fail(answer, error));
+            Call(refreshRoute, token, options, accepted, answer.Fail);
             return answer.Task;
         }
 
@@ -224,13 +224,6 @@ namespace Fiberwire
                 if ((scheme == "tcp" || scheme == "tls") && parsed.Port > 0) return parsed;
             }
             throw new ArgumentException("Expected a ws:// or wss:// URL, or tcp:// or tls:// with a port", nameof(url));
-        }
-
-        private static void Fail<T>(TaskCompletionSource<T> task, Exception error)
-        {
-            var cancelled = error as OperationCanceledException;
-            if (cancelled != null) task.TrySetCanceled(cancelled.CancellationToken);
-            else task.TrySetException(error);
         }
     }
 }

@@ -1,5 +1,6 @@
 using System;
 using System.Threading.Tasks;
+using Fiberwire.Internal;
 
 namespace Fiberwire
 {
@@ -7,9 +8,9 @@ namespace Fiberwire
     public sealed class Subscription : IDisposable
     {
         private readonly IDisposable call;
-        private readonly TaskCompletionSource<object> completion;
+        private readonly Outcome<object> completion;
 
-        internal Subscription(IDisposable call, TaskCompletionSource<object> completion)
+        internal Subscription(IDisposable call, Outcome<object> completion)
         {
             this.call = call;
             this.completion = completion;
@@ -22,7 +23,7 @@ namespace Fiberwire
         public void Dispose()
         {
             call.Dispose();
-            completion.TrySetCanceled();
+            completion.Fail(new OperationCanceledException());
         }
     }
 }
