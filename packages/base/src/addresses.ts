@@ -3,6 +3,10 @@ const defaultPerAddress = 256
 export const authority = (host: string, port: number): string =>
   host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`
 
+export const isRelative = (url: string): boolean => /^\.{0,2}\//.test(url)
+
+export const relativeNeedsPage = "A relative URL works only in a page. Give a whole one, such as ws://localhost:3000/ws"
+
 /** One IPv6 customer has a whole /64, so that is what counts as an address. */
 export const addressKey = (host: string): string => {
   if (!host.includes(":") || host.includes(".") || host.startsWith("/")) return host

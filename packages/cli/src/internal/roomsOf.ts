@@ -8,3 +8,5 @@ export const roomsOf = (contract: Contract.Any): Array<{ readonly name: string; 
     const definition = roomOfRoute(stateRoute)
     return definition === undefined ? [] : [{ name, definition }]
   })
+
+export const roomLabel = (name: string): string => `room ${JSON.stringify(name)}`

@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import { isRelative, relativeNeedsPage } from "../../../base/src/addresses.ts"
 import { packMessages } from "../../../base/src/packing.ts"
 import { type Dialer, Socket } from "../../../core/src/Transport.ts"
 import { Disconnected } from "../../../wire/src/Errors.ts"
@@ -72,8 +73,6 @@ class PlatformSocket extends Socket {
   }
 }
 
-const isRelative = (url: string) => /^\.{0,2}\//.test(url)
-
 // Older platforms take neither a relative URL nor `http`.
 const socketUrl = (url: string) => (isRelative(url) ? new URL(url, location.href).href : url).replace(/^http/i, "ws")
 
@@ -87,7 +86,7 @@ export const dialWebSocket: Dialer = (url) =>
   Effect.callback((resume) => {
     const fail = (message: string) => resume(Effect.fail(new Disconnected({ reason: "Unreachable", message })))
     if (isRelative(url) && typeof location === "undefined") {
-      return fail("A relative URL works only in a page. Give a whole one, such as ws://localhost:3000/ws")
+      return fail(relativeNeedsPage)
     }
     if (!(isRelative(url) || /^(ws|http)s?:/i.test(url)) || typeof WebSocket === "undefined") {
       return fail(`Dialing this URL needs a Dialer: provide NodeTransport.layerDialer() from "fiberwire/node"`)

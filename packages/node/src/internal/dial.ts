@@ -4,6 +4,7 @@ import * as Tls from "node:tls"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import { WebSocket } from "ws"
+import { isRelative, relativeNeedsPage } from "../../../base/src/addresses.ts"
 import type { Dialer, Peer, Socket } from "../../../core/src/Transport.ts"
 import { Disconnected } from "../../../wire/src/Errors.ts"
 import { block } from "../../../wire/src/seams.ts"
@@ -86,8 +87,8 @@ export const makeDialer = (options: DialOptions): Dialer => {
       return Effect.sync(() => raw?.destroy())
     })
   return (url) =>
-    /^\.{0,2}\//.test(url)
-      ? unreachable("A relative URL works only in a page. Give a whole one, such as ws://localhost:3000/ws")
+    isRelative(url)
+      ? unreachable(relativeNeedsPage)
       : Result.match(parseSocketUrl(url.replace(/^http(?=s?:)/i, "ws")), {
           onSuccess: dial,
           onFailure: (why) => unreachable(`Could not connect: ${why}`)

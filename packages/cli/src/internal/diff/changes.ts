@@ -1,9 +1,10 @@
 // What a new server changes for the clients of an old contract.
+import { roomLabel } from "../roomsOf.ts"
 import type { Blueprint, Data, Route } from "./blueprint.ts"
 import { tagOf, variantsOf } from "./blueprint.ts"
 import { routeLabel } from "./blueprintOf.ts"
 import { became, type Finding, typeChanges, type Writer } from "./findings.ts"
-import { roomLabel, stateChanges } from "./rooms.ts"
+import { stateChanges } from "./rooms.ts"
 
 export interface ContractChange {
   readonly breaking: boolean

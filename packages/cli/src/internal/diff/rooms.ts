@@ -1,4 +1,5 @@
 // A room's state has two readers: the mirrors of shipped clients, and the new server when it restores an old save.
+import { roomLabel } from "../roomsOf.ts"
 import type { Blueprint, Room, Type } from "./blueprint.ts"
 import { became, type Finding, typeChanges } from "./findings.ts"
 import { gapsBetween } from "./gaps.ts"
@@ -7,8 +8,6 @@ export interface RoomRemark {
   readonly room: string
   readonly message: string
 }
-
-export const roomLabel = (name: string): string => `room ${JSON.stringify(name)}`
 
 /** To a mirror, a hidden field is one that may be absent, and a Record may have any key. */
 const asMirrored = ({ types }: Blueprint): Array<Type> =>

@@ -1,5 +1,6 @@
 // The members of a room type's class: its joins and its lists.
 import type { Any as RoomDefinition } from "../../../../../rooms/src/Room.ts"
+import { ways } from "../../../../../rooms/src/seams.ts"
 import type { Container, Route } from "../../diff/blueprint.ts"
 import { collection, declared, type Mapping, scalars } from "../mapping.ts"
 import { block, pascal, quote, summary } from "../text.ts"
@@ -14,7 +15,6 @@ export interface ServedRoom {
   readonly builtIn: ReadonlyMap<string, Route>
 }
 
-const ways = ["create", "joinById", "joinByKey", "joinByCode", "joinOrCreate", "queue", "spectate"]
 const parameterOrder = ["id", "key", "code", "join", "settings", "filter", "metadata", "limit", "isPrivate", "withCode"]
 
 export class Joins {

@@ -1,7 +1,7 @@
 // The two classes of a type of room: a seat in one, and the ways to get a seat.
 import { rootShape } from "../../../../../rooms/src/seams.ts"
 import type { Route } from "../../diff/blueprint.ts"
-import { roomsOf } from "../../roomsOf.ts"
+import { roomLabel, roomsOf } from "../../roomsOf.ts"
 import { block, makeScope, pascal, quote, spaced, summary } from "../text.ts"
 import { Joins, type ServedRoom } from "./joins.ts"
 import type { Output } from "./output.ts"
@@ -28,7 +28,7 @@ export const roomsIn = ({ blueprint, contract }: Output): Array<RoomRoutes> =>
     const builtIn = taken.filter((route) => route.side === "server" && !isOwn(route))
     return {
       name,
-      label: `room ${JSON.stringify(name)}`,
+      label: roomLabel(name),
       definition,
       builtIn: new Map(builtIn.map((route) => [shortName(route), route])),
       own: taken.filter(isOwn),
